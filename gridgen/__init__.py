@@ -1,0 +1,34 @@
+"""Grids of Feynman master integrals from their differential equations.
+
+The names in ``__all__`` are the public interface. They load on first use, so that
+``gridgen --help`` and the readers of a grid do not pay for numba or dask.
+"""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "BoundaryGrid": "boundaries.grid",
+    "Evaluator": "boundaries.evaluator",
+    "GridgenError": "errors",
+    "InputError": "errors",
+    "Result": "boundaries.result",
+    "Status": "transport.status",
+    "build_boundary_grid": "boundaries.build",
+    "load_system": "boundaries.source",
+    "open_grid": "interpolation.grid",
+}
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'gridgen' has no attribute {name!r}")
+    value = globals()[name] = getattr(import_module(f"gridgen.{_HOMES[name]}"), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""The boundary grid, the choice of a start point, and the Evaluator."""

@@ -1,0 +1,80 @@
+"""Values at a batch of points, with their errors and a status for each point."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from fractions import Fraction
+
+import numpy as np
+
+from gridgen.errors import InputError
+from gridgen.system.model import Exact
+from gridgen.transport.status import Status
+
+
+@dataclass(slots=True)
+class Result:
+    values: np.ndarray
+    """complex128 [point, master, order]; NaN where a point has no value."""
+    errors: np.ndarray
+    """float64, like ``values``: absolute errors of ``values + low``, or of ``values`` without ``low``."""
+    status: np.ndarray
+    """uint8 [point]: a ``Status``."""
+    orders: np.ndarray
+    """The powers of eps along the last axis."""
+    masters: tuple[str, ...]
+    low: np.ndarray | None = None
+    """With precision "quad", the low parts of ``values``."""
+    start: np.ndarray | None = None
+    """int32 [point]: the boundary point that the transport began at, or -1."""
+    quad: np.ndarray | None = None
+    """bool [point]: whether the point was computed in double-double."""
+    outputs: dict[str, tuple[int, int]] = field(default_factory=dict)
+    """Each output's lowest and highest power of eps, in the order of the output axis."""
+    output_values: np.ndarray | None = None
+    """complex128 [point, output, order] from the lowest power of any output; NaN past an output's last."""
+    output_errors: np.ndarray | None = None
+    output_low: np.ndarray | None = None
+
+    def __len__(self) -> int:
+        return len(self.status)
+
+    def output(self, name: str, order: int | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """Values and errors of an output or a master: [point] at one power of eps, else [point, order]."""
+        values, _, errors = self._select(name, order)
+        return values, errors
+
+    def exact(self, name: str, order: int) -> list[Exact | None]:
+        """An output or a master at full precision, as rationals; None where a point has no value."""
+        values, low, _ = self._select(name, order)
+        return [
+            Exact(Fraction(a.real) + Fraction(b.real), Fraction(a.imag) + Fraction(b.imag))
+            if np.isfinite(a)
+            else None
+            for a, b in zip(values, np.zeros_like(values) if low is None else low, strict=True)
+        ]
+
+    def failures(self) -> dict[Status, int]:
+        """How many points have each status other than OK."""
+        codes, counts = np.unique(self.status[self.status != 0], return_counts=True)
+        return {Status(code): int(count) for code, count in zip(codes, counts, strict=True)}
+
+    def _select(self, name: str, order: int | None) -> tuple[np.ndarray, np.ndarray | None, np.ndarray]:
+        if name in self.outputs and self.output_values is not None and self.output_errors is not None:
+            index, (lowest, highest) = list(self.outputs).index(name), self.outputs[name]
+            first = min(span[0] for span in self.outputs.values())
+            values, low, errors = self.output_values, self.output_low, self.output_errors
+        elif name in self.masters:
+            index, lowest, highest = self.masters.index(name), int(self.orders[0]), int(self.orders[-1])
+            first = lowest
+            values, low, errors = self.values, self.low, self.errors
+        else:
+            known = ", ".join(self.outputs or self.masters)
+            raise InputError(f"There is no output or master named {name!r}. Choose from: {known}.")
+        if order is not None and order > highest:
+            raise InputError(f"{name} is known through eps^{highest}. Raise 'orders' to get eps^{order}.")
+        if order is not None and order < lowest:
+            zero = 0 * np.abs(values[:, index, lowest - first])  # NaN stays NaN
+            return zero.astype(complex), None, zero
+        which = slice(lowest - first, highest - first + 1) if order is None else order - first
+        return values[:, index, which], None if low is None else low[:, index, which], errors[:, index, which]

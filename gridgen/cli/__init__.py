@@ -1,0 +1,1 @@
+"""Commands, progress, tables, plots. No logic."""

@@ -1,0 +1,1 @@
+"""Reading a grid, and values between its points."""

@@ -1,0 +1,1 @@
+"""Job files, the chunk plan, dask, clusters, resume."""

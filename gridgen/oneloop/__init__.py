@@ -1,0 +1,1 @@
+"""From propagators to a system and its boundary values."""

@@ -1,0 +1,1 @@
+"""Points, as a pure function of (specification, index range)."""

@@ -1,0 +1,1 @@
+"""The zarr layout, commit of a chunk, verification, export."""

@@ -1,0 +1,1 @@
+"""The exact description of a differential equation: expressions, file formats, checks, grading."""

@@ -1,0 +1,146 @@
+"""A differential equation in exact normal form, whatever file it came from.
+
+    d f[row] = sum over terms of  coefficient * eps^power * forms[form] * f[column]
+
+Every polynomial is a ``flint.fmpq_mpoly`` of ``System.ring``, whose generators are the variables
+followed by the parameters. Rational constants are substituted. All indices count from 0.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+Polynomial = Any  # flint.fmpq_mpoly
+
+
+class Exact(NamedTuple):
+    """A complex rational number."""
+
+    re: Fraction
+    im: Fraction = Fraction(0)
+
+    def __complex__(self) -> complex:
+        return complex(self.re, self.im)
+
+
+class Product(NamedTuple):
+    """``coefficient * prod(factors[index] ** power)``; powers may be negative, never zero."""
+
+    coefficient: Fraction
+    powers: tuple[tuple[int, int], ...] = ()
+
+
+class Root(NamedTuple):
+    """A square root. At every boundary point and in every result it is the principal one."""
+
+    name: str
+    radicand: Product
+
+
+@dataclass(frozen=True)
+class EvenForm:
+    """``dlog factors[factor]``."""
+
+    factor: int
+
+
+@dataclass(frozen=True)
+class OddForm:
+    """``dlog((p + q m) / (p - q m))``, with m the product of ``roots`` and ``norm = p^2 - q^2 m^2``."""
+
+    p: Polynomial
+    q: Polynomial
+    roots: tuple[int, ...]
+    norm: Product
+
+
+@dataclass(frozen=True)
+class RationalForm:
+    """``m * sum(numerators[v] * d variables[v]) / denominator``, with m the product of ``roots``."""
+
+    numerators: tuple[Polynomial, ...]
+    denominator: Product
+    roots: tuple[int, ...] = ()
+
+
+Form = EvenForm | OddForm | RationalForm
+
+
+class Term(NamedTuple):
+    """One non-zero coefficient of the equation; ``power`` is not negative."""
+
+    form: int
+    row: int
+    column: int
+    power: int
+    coefficient: Fraction
+
+
+class Prescription(NamedTuple):
+    """``polynomial + sign * i0``. The polynomial may be a single variable."""
+
+    polynomial: Polynomial
+    sign: int
+
+
+@dataclass(frozen=True)
+class Boundary:
+    """The masters at one point. ``values`` and their absolute ``errors`` are indexed [master][order]."""
+
+    point: tuple[Exact, ...]
+    values: tuple[tuple[Exact, ...], ...]
+    errors: tuple[tuple[float, ...], ...]
+
+
+@dataclass(frozen=True)
+class OutputTerm:
+    """``series(eps) * m * numerator / denominator * f[master]``, with m the product of ``roots``.
+
+    ``series`` lists (power of eps, coefficient), far enough for the output's highest order.
+    """
+
+    master: int
+    series: tuple[tuple[int, Fraction], ...]
+    numerator: Polynomial
+    denominator: Product
+    roots: tuple[int, ...] = ()
+
+
+@dataclass(frozen=True)
+class Output:
+    """A named combination of masters, known from ``orders[0]`` to ``orders[1]`` and zero below."""
+
+    name: str
+    terms: tuple[OutputTerm, ...]
+    orders: tuple[int, int]
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    name: str
+    variables: tuple[str, ...]
+    masters: tuple[str, ...]
+    orders: tuple[int, int]
+    """The lowest and highest power of eps; masters vanish below the lowest."""
+    ring: Any
+    """The ``flint.fmpq_mpoly_ctx``, in lex order."""
+    factors: tuple[Polynomial, ...]
+    """Distinct irreducible polynomials: all that a form, root or output can be singular on."""
+    roots: tuple[Root, ...]
+    forms: tuple[Form, ...]
+    terms: tuple[Term, ...]
+    boundaries: tuple[Boundary, ...]
+    prescriptions: tuple[Prescription, ...] = ()
+    outputs: tuple[Output, ...] = ()
+    parameters: dict[str, Exact] = field(default_factory=dict)
+    """Constants that are not real rationals (a complex mass, I, Pi), exact or to 60 digits."""
+    constants: dict[str, Exact] = field(default_factory=dict)
+    """Every named constant of the source, for cuts, samplers and plots."""
+    letters: dict[str, tuple[tuple[int, Fraction], ...]] = field(default_factory=dict)
+    """Each named letter or one-form of the source as (form, coefficient) pairs, for messages and plots."""
+    odd: dict[int, tuple[int, ...]] = field(default_factory=dict)
+    """For a master, the roots it is odd under, where the source says so; the rest is derived."""
+    analytic: bool = False
+    """Whether the masters are known to be analytic wherever the variables' imaginary parts obey i0."""
