@@ -1,0 +1,145 @@
+"""``gridgen import``: from ancillary files to a system file."""
+
+from __future__ import annotations
+
+import re
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from gridgen.errors import InputError
+from gridgen.system.importers.request import Request, Selection
+
+_SELECTION = re.compile(r"(?P<path>.+?)(?::(?P<name>[\w$]+(?:\[\d+\])?))?(?:@(?P<order>[-+]?\d{1,9}))?")
+_SETTING = re.compile(r"\s*([^=]+?)\s*=\s*([^=]+?)\s*(?:[,;]\s*(?![^()\[\]]*[)\]])|\s(?=[\w\[\]]+\s*=)|$)")
+
+
+class Rows(StrEnum):
+    MASTERS = "masters"
+    ORDERS = "orders"
+
+
+def import_command(
+    files: Annotated[
+        list[Path], typer.Argument(help="Files with the matrices, letters and roots; may be compressed.")
+    ],
+    point: Annotated[
+        list[str],
+        typer.Option(metavar="NAME=VALUE,...", help="The boundary point. Its names become the variables."),
+    ],
+    boundary: Annotated[
+        list[str],
+        typer.Option(
+            metavar="FILE[:NAME][@ORDER]",
+            help="Boundary values. Repeat for files with different orders; a list starts at eps^ORDER (0).",
+        ),
+    ],
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="FOLDER", help="Where system.toml and its tables go.")
+    ] = Path(),
+    constant: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=VALUE,...", help="Names that keep a fixed value.")
+    ] = None,
+    i0: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--i0", metavar="NAME=SIGN,...", help="+ or - for a variable or polynomial; or just + or -."
+        ),
+    ] = None,
+    rotation: Annotated[
+        str | None,
+        typer.Option(
+            metavar="FILE[:NAME]", help="A constant matrix T, if the values refer to the basis T.f."
+        ),
+    ] = None,
+    matrix: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The equation, if the files hold several matrices.")
+    ] = None,
+    letters: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The letters or poles, if several lists fit.")
+    ] = None,
+    eps: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The regulator, if not eps, ep or epsilon.")
+    ] = None,
+    max_order: Annotated[
+        int | None, typer.Option(help="The highest power of eps to keep. Default: all that have values.")
+    ] = None,
+    rows: Annotated[Rows | None, typer.Option(help="What the rows of a square list of values are.")] = None,
+    zero: Annotated[
+        list[int] | None, typer.Option(metavar="MASTER", help="Set this master's missing values to zero.")
+    ] = None,
+    name: Annotated[str | None, typer.Option(help="The system's name. Default: that of the folder.")] = None,
+) -> None:
+    """Make a system file from Mathematica ancillary files. Nothing is overwritten."""
+    from gridgen.system.importers.ancillary import import_ancillary
+
+    variables = _named_values(point, "--point")
+    request = Request(
+        files=tuple(files),
+        point=variables,
+        boundary=tuple(map(_selection, boundary)),
+        name=name or output.resolve().name or "imported",
+        constants=_named_values(constant or [], "--constant"),
+        i0=_prescriptions(i0 or [], list(variables)),
+        rotation=_selection(rotation) if rotation else None,
+        matrix=matrix,
+        letters=letters,
+        eps=_name(eps, "--eps") if eps else None,
+        max_order=max_order,
+        rows=rows.value if rows else None,
+        zero=tuple(zero or ()),
+    )
+    draft = import_ancillary(request)
+    for note in draft.notes:
+        typer.echo(note)
+    draft.check()
+    typer.echo(f"Wrote {draft.write(output)}")
+
+
+def _selection(text: str) -> Selection:
+    parts = _SELECTION.fullmatch(text)
+    if parts is None or Path(text).exists():
+        return Selection(Path(text))
+    return Selection(Path(parts["path"]), parts["name"], int(parts["order"]) if parts["order"] else None)
+
+
+def _settings(texts: list[str], option: str) -> list[tuple[str, str]]:
+    """The pairs in texts such as ``s=-1,t=-1/3`` or, as Mathematica writes them, ``{s -> -1, t -> -1/3}``."""
+    pairs = []
+    for text in texts:
+        rest = text.strip().removeprefix("{").removesuffix("}").replace("->", "=")
+        while match := _SETTING.match(rest):
+            pairs.append((match[1], match[2]))
+            rest = rest[match.end() :]
+        if rest.strip():
+            raise InputError(f"{option}: expected NAME=VALUE, found {rest!r}")
+    return pairs
+
+
+def _named_values(texts: list[str], option: str) -> dict[str, str]:
+    values: dict[str, str] = {}
+    for key, value in _settings(texts, option):
+        if values.setdefault(_name(key, option), value) != value:
+            raise InputError(f"{option}: {key} has two values; give one")
+    return values
+
+
+def _name(text: str, option: str) -> str:
+    from gridgen.system.importers.document import plain_name
+    from gridgen.system.parser import parse_expression
+
+    name = plain_name(parse_expression(text, f"{option} {text}"))
+    if name is None:
+        raise InputError(f"{option}: {text!r} is not a name")
+    return name
+
+
+def _prescriptions(texts: list[str], variables: list[str]) -> dict[str, str]:
+    """A bare sign holds for every variable that has none of its own."""
+    bare = {text for text in texts if text in ("+", "-")}
+    own = _settings([text for text in texts if text not in bare], "--i0")
+    if len(bare) > 1 or len(set(own)) > len(dict(own)) or any(sign not in ("+", "-") for _, sign in own):
+        raise InputError("--i0: give each variable or polynomial one sign, + or -, as in s=+,m2=-")
+    return {name: sign for sign in bare for name in variables} | dict(own)

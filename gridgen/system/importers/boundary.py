@@ -1,0 +1,126 @@
+"""One table of boundary values from several files, which must agree where they overlap."""
+
+from __future__ import annotations
+
+import math
+from decimal import Decimal
+from fractions import Fraction
+from itertools import product
+from typing import NamedTuple
+
+from gridgen.errors import InputError
+from gridgen.system.importers.alphabet import fraction_text
+from gridgen.system.importers.request import Request
+from gridgen.system.importers.values import Entry, ValueFile, read_values, uncertainty_in
+from gridgen.system.model import Exact
+from gridgen.system.numbers import DIGITS, decimal_exponent, evaluate_with_error
+
+_SLACK = 100
+"""Two files may differ by this many times their stated errors."""
+_ZERO = Exact(Fraction(0))
+
+
+class Value(NamedTuple):
+    value: Exact
+    error: float
+    entry: Entry
+
+
+class BoundaryTable(NamedTuple):
+    masters: int
+    orders: tuple[int, int]
+    values: dict[tuple[int, int], Value]
+    """By (master from 1, power of eps)."""
+    notes: list[str]
+
+    def text(self) -> str:
+        rows = (f"{master} {order} {_cells(value)}\n" for (master, order), value in self.values.items())
+        return "# master, power of eps, real part, imaginary part\n" + "".join(rows)
+
+
+def read_boundary(request: Request, masters: int, constants: dict[str, Exact]) -> BoundaryTable:
+    """The values of at least ``masters`` masters; a table may hold more."""
+    if not request.boundary:
+        raise InputError("There are no boundary values. Name their file with --boundary")
+    files = [read_values(selection, masters, request) for selection in request.boundary]
+    entries = [entry for file in files for entry in file.entries]
+    masters = max(masters, *(entry.master for entry in entries))
+    lowest, highest = min(entry.order for entry in entries), max(entry.order for entry in entries)
+    if request.max_order is not None:
+        if not lowest <= request.max_order <= highest:
+            raise InputError(f"--max-order: the boundary values run from eps^{lowest} to eps^{highest}")
+        highest = request.max_order
+    if outside := [master for master in request.zero if not 1 <= master <= masters]:
+        raise InputError(f"--zero: there is no master {outside[0]}; they run from 1 to {masters}")
+    known, failures = _merge(files, highest, constants)
+    values, zeroed = {}, []
+    for order, master in product(range(lowest, highest + 1), range(1, masters + 1)):
+        if (master, order) not in known:
+            if master not in request.zero:
+                raise _missing(master, order, lowest, failures.get((master, order)), request)
+            zeroed.append(f"master {master} at eps^{order}")
+        values[master, order] = known.get((master, order)) or Value(
+            _ZERO, 0.0, entries[0]._replace(cells=None)
+        )
+    notes = [file.note for file in files]
+    if lowest > 0:
+        notes.append(f"Assumed: every master vanishes below eps^{lowest}.")
+    if zeroed:
+        notes.append(f"Set to zero for want of a value: {', '.join(zeroed)}.")
+    return BoundaryTable(masters, (lowest, highest), dict(sorted(values.items())), notes)
+
+
+def _merge(
+    files: list[ValueFile], highest: int, constants: dict[str, Exact]
+) -> tuple[dict[tuple[int, int], Value], dict[tuple[int, int], InputError]]:
+    """The most accurate value of each coefficient, and why an entry has no value."""
+    known: dict[tuple[int, int], Value] = {}
+    failures = {}
+    for file in files:
+        uncertainty = uncertainty_in(file.entries)
+        for entry in (entry for entry in file.entries if entry.order <= highest):
+            key = entry.master, entry.order
+            try:
+                value = Value(*evaluate_with_error(entry.node, entry.where, constants, uncertainty), entry)
+            except InputError as error:
+                failures[key] = error
+            else:
+                known[key] = _better(known[key], value) if key in known else value
+    return known, failures
+
+
+def _better(first: Value, second: Value) -> Value:
+    difference = max(abs(a - b) for a, b in zip(first.value, second.value, strict=True))
+    size = max(map(abs, first.value))
+    if difference > max(_SLACK * (first.error + second.error), size / 10**DIGITS):
+        raise InputError(
+            f"{second.entry.where}: master {second.entry.master} at eps^{second.entry.order} differs from "
+            f"the value at {first.entry.where}. Give the first power of eps of a list as FILE@ORDER"
+        )
+    return second if second.error < first.error else first
+
+
+def _missing(
+    master: int, order: int, lowest: int, failure: InputError | None, request: Request
+) -> InputError:
+    place = str(failure) if failure else ", ".join(str(file.path) for file in request.boundary) + ":"
+    stop = f", stop at --max-order {order - 1}" if order > lowest else ""
+    return InputError(
+        f"{place} Master {master} has no value at eps^{order}. "
+        f"Add a --boundary file that has it{stop}, or set it to zero with --zero {master}"
+    )
+
+
+def _cells(value: Value) -> str:
+    """The real and imaginary part: as the source table has them, exact, or with an accuracy mark."""
+    if value.entry.cells is not None:
+        return value.entry.cells
+    if not value.error and all(part.denominator < 10**DIGITS for part in value.value):
+        return " ".join(map(fraction_text, value.value))
+    size = max(map(abs, value.value))
+    accuracy = float(DIGITS - 4 - (decimal_exponent(size) if size else 0))
+    if value.error:
+        accuracy = min(accuracy, math.floor(-10 * math.log10(value.error)) / 10)
+    places = max(1, math.ceil(accuracy) + 2)
+    texts = [f"{Decimal(f'{round(part * 10**places)}e-{places}'):f}``{accuracy:g}" for part in value.value]
+    return f"{texts[0]} {texts[1] if value.value.im else 0}"

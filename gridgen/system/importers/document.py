@@ -1,0 +1,153 @@
+"""The contents of ancillary files, sorted by shape into arrays and definitions."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple, TypeGuard
+
+from gridgen.errors import InputError
+from gridgen.system.importers.request import Selection
+from gridgen.system.parser import parse_statements
+from gridgen.system.syntax import Call, Node, Number, Symbol
+from gridgen.system.text import read_text
+
+_NOT_NAMES = frozenset({"plus", "times", "power", "list", "rule", "set", "equal", "sqrt", "log", "ln"})
+_HASH_COMMENT = re.compile(r"^[ \t]*#.*$", re.MULTILINE)
+_TABLE_ROW = re.compile(r"[ \t]*[A-Za-z]*[0-9]+(?:[ \t]+[-+]?[0-9]+){1,2}[ \t]+[^\s*/^=,]")
+
+
+class Item(NamedTuple):
+    """An expression with the name that its file gives it; a bare expression has its file's name."""
+
+    name: str
+    node: Node
+    where: str
+
+
+class Row(NamedTuple):
+    """A line of a plain table."""
+
+    text: str
+    where: str
+
+
+@dataclass
+class Document:
+    arrays: list[Item] = field(default_factory=list)
+    """Lists and sparse arrays."""
+    definitions: dict[str, list[Item]] = field(default_factory=dict)
+    """Rules and assignments, by ``plain_name``. ``r^2 = x`` defines r as Sqrt[x]."""
+    tables: dict[str, list[Row]] = field(default_factory=dict)
+    """Files that are plain tables, by their name."""
+
+    def add(self, item: Item, named: bool = False) -> None:
+        node = item.node
+        if is_call(node, "Set", "Rule", "Equal") and len(node.args) == 2:
+            self._define(node.args[0], node.args[1], item.where)
+        elif is_call(node, "List") and node.args and all(is_call(arg, "Rule", "Equal") for arg in node.args):
+            for rule in node.args:
+                self.add(item._replace(node=rule))
+        elif is_call(node, "List", "SparseArray"):
+            self.arrays.append(item)
+        elif named:
+            self.definitions.setdefault(without_brackets(item.name), []).append(item)
+        else:
+            raise InputError(f"{item.where}: expected an assignment, a rule, a list or a SparseArray")
+
+    def _define(self, left: Node, right: Node, where: str) -> None:
+        if is_call(left, "Power") and len(left.args) == 2 and integer(left.args[1]) == 2:
+            left, right = left.args[0], Call("Sqrt", (right,))
+        if name := plain_name(left):
+            if isinstance(left, Call) and len(left.args) == 1 and isinstance(left.args[0], Number):
+                name = f"{left.head}[{left.args[0].value}]"
+            self.add(Item(name, right, where), named=True)
+
+
+def read_document(paths: Iterable[Path]) -> Document:
+    document = Document()
+    for path in paths:
+        if path.is_dir():
+            raise InputError(f"{path}: this is a folder; name the files in it that hold the equation")
+        text = _HASH_COMMENT.sub("", read_text(path))
+        name = re.sub(r"\W", "_", path.name.partition(".")[0])
+        lines = [(number, line) for number, line in enumerate(text.splitlines(), 1) if line.strip()]
+        if not lines:
+            raise InputError(f"{path}: the file is empty")
+        if _TABLE_ROW.match(lines[0][1]):
+            if name in document.tables:
+                raise InputError(f"{path}: a table called {name} is given twice")
+            document.tables[name] = [Row(line.partition("#")[0], f"{path}: line {n}") for n, line in lines]
+            continue
+        for node, line in parse_statements(text, str(path)):
+            document.add(Item(name, node, f"{path}: line {line}"))
+    return document
+
+
+def select(document: Document, selection: Selection) -> list[Item]:
+    """The array that ``selection`` names, or the members of one numbered family of arrays."""
+    items = document.arrays
+    if selection.name is not None:
+        wanted = selection.name
+        items = [item for item in items if item.name == wanted] or [
+            item for item in items if split_index(item.name)[0] == wanted
+        ]
+    if len({split_index(item.name)[0] for item in items}) != 1:
+        found = listing(item.name for item in document.arrays) or "none"
+        raise InputError(f"{selection.path}: expected one list, found: {found}; choose with FILE:NAME")
+    return items
+
+
+def is_call(node: Node, *heads: str) -> TypeGuard[Call]:
+    return isinstance(node, Call) and node.head in heads
+
+
+def integer(node: Node) -> int | None:
+    return int(node.value) if isinstance(node, Number) and node.value.denominator == 1 else None
+
+
+def plain_name(node: Node) -> str | None:
+    """``W1`` for W1, W[1] and Subscript[W, 1]; ``s1_2`` for s[1, 2]; None for anything but a name."""
+    if isinstance(node, Symbol):
+        return node.name
+    if isinstance(node, Number) or node.head.lower() in _NOT_NAMES or not node.args:
+        return None
+    parts = []
+    for arg in node.args:
+        index = integer(arg)
+        if not isinstance(arg, Symbol) and (index is None or not 0 <= index < 10**9):
+            return None
+        parts.append(arg.name if isinstance(arg, Symbol) else str(index))
+    head = parts.pop(0) if node.head == "Subscript" else node.head
+    return head + "_".join(parts)
+
+
+def families(items: Iterable[Item]) -> dict[str, dict[int, Item]]:
+    """Items whose names end in a number, by the rest of the name: M[1] and M[2] are the family M."""
+    found: dict[str, dict[int, Item]] = {}
+    for item in items:
+        stem, index = split_index(item.name)
+        if index is not None and found.setdefault(stem, {}).setdefault(index, item).node != item.node:
+            raise InputError(f"{item.where}: {item.name} differs from that of {found[stem][index].where}")
+    return found
+
+
+def split_index(name: str) -> tuple[str, int | None]:
+    """The family and the number of a name. The number of ``Mres2[11]`` is 11, not 211."""
+    stem, bracket, index = name.rpartition("[")
+    if bracket:
+        return stem, int(index[:-1])
+    match = re.fullmatch(r"(.*\D)([0-9]{1,9})", name)
+    return (match[1], int(match[2])) if match else (name, None)
+
+
+def without_brackets(name: str) -> str:
+    return name.replace("[", "").replace("]", "")
+
+
+def listing(names: Iterable[str]) -> str:
+    """Up to eight names, for a message."""
+    unique = list(dict.fromkeys(names))
+    return ", ".join(unique[:8]) + (", ..." if len(unique) > 8 else "")

@@ -1,0 +1,179 @@
+"""The boundary values that one file holds: a plain table, or lists of numbers or closed forms."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterator
+from fractions import Fraction
+from itertools import product
+from typing import NamedTuple
+
+from gridgen.errors import InputError
+from gridgen.system.importers.arrays import MAX_DIMENSION, Array, read_array
+from gridgen.system.importers.document import (
+    Document,
+    Item,
+    Row,
+    families,
+    read_document,
+    select,
+    split_index,
+)
+from gridgen.system.importers.linear import MAX_EPS_POWER, eps_names
+from gridgen.system.importers.request import Request, Selection
+from gridgen.system.importers.series import holds_eps, split_series
+from gridgen.system.numbers import decimal_exponent, walk
+from gridgen.system.parser import ZERO, parse_expression
+from gridgen.system.syntax import Call, Node, Number, Symbol
+
+_TABLE_ROW = re.compile(r"([0-9]{1,9})\s+([-+]?[0-9]{1,9})\s+(\S+)(?:\s+(\S+))?")
+
+
+class Entry(NamedTuple):
+    master: int
+    order: int
+    node: Node
+    where: str
+    cells: str | None = None
+    """The real and imaginary part as a table gives them."""
+
+
+class ValueFile(NamedTuple):
+    entries: list[Entry]
+    note: str
+
+
+def read_values(selection: Selection, masters: int, request: Request) -> ValueFile:
+    document = read_document([selection.path])
+    if document.tables:
+        if selection.name is not None or selection.first_order is not None:
+            raise InputError(f"{selection.path}: a table states its own orders; drop the :NAME or @ORDER")
+        (rows,) = document.tables.values()
+        found = ValueFile(list(map(_table_entry, rows)), "a table")
+    else:
+        _gather_rules(document)
+        found = _from_lists(
+            [read_array(item) for item in select(document, selection)], selection, masters, request
+        )
+    for entry in found.entries:
+        if abs(entry.order) > MAX_EPS_POWER or not 1 <= entry.master <= MAX_DIMENSION:
+            raise InputError(f"{entry.where}: masters count from 1, and powers of eps end at {MAX_EPS_POWER}")
+    if not found.entries:
+        raise InputError(f"{selection.path}: holds no values")
+    orders = [entry.order for entry in found.entries]
+    return found._replace(
+        note=f"Values: {selection.path}, {found.note}, eps^{min(orders)} to eps^{max(orders)}."
+    )
+
+
+def uncertainty_in(entries: list[Entry]) -> Callable[[Number], Fraction | None]:
+    """The error of a literal. Programs drop trailing zeros, so 0.5 is as good as the other decimals."""
+    numbers = (part for entry in entries for part in walk(entry.node) if isinstance(part, Number))
+    plain = [(abs(number.value), number.ulp) for number in numbers if number.ulp and not number.marked]
+    finest = min((ulp for _, ulp in plain), default=Fraction(0))
+    relative = Fraction(10) ** -max((decimal_exponent(size / ulp) for size, ulp in plain if size), default=0)
+
+    def uncertainty(number: Number) -> Fraction | None:
+        if number.marked or number.ulp is None:
+            return number.ulp
+        return min(number.ulp, max(finest, abs(number.value) * relative))
+
+    return uncertainty
+
+
+def _table_entry(row: Row) -> Entry:
+    cells = _TABLE_ROW.fullmatch(row.text.strip())
+    if cells is None:
+        raise InputError(f"{row.where}: expected a master, a power of eps, a real and an imaginary part")
+    texts = cells[3], cells[4] or "0"
+    real, imaginary = (parse_expression(text, row.where) for text in texts)
+    node = Call("Plus", (real, Call("Times", (imaginary, Symbol("I")))))
+    return Entry(int(cells[1]), int(cells[2]), node, row.where, " ".join(texts))
+
+
+def _gather_rules(document: Document) -> None:
+    """Offer the rules f[1] -> ..., f[2] -> ... as one list called f."""
+    for stem, members in families(item for items in document.definitions.values() for item in items).items():
+        if not document.arrays and sorted(members) == list(range(1, len(members) + 1)):
+            nodes = tuple(members[master].node for master in sorted(members))
+            document.arrays.append(Item(stem, Call("List", nodes), members[1].where))
+
+
+def _from_lists(arrays: list[Array], selection: Selection, masters: int, request: Request) -> ValueFile:
+    array, first, eps = arrays[0], selection.first_order or 0, eps_names(request)
+    if len(arrays) > 1:
+        return _from_family(arrays, selection, masters, request)
+    if array.shape == (masters,) and any(holds_eps(node, eps) for node in array.entries.values()):
+        return _from_series(array, first, eps)
+    if array.shape == (masters,):
+        return ValueFile(list(_dense(array, lambda master: (master, first))), "a list of masters")
+    if len(array.shape) != 2:
+        raise _wrong_shape(array, masters)
+    if _outer_level(array.shape, masters, array, request) == "masters":
+        return ValueFile(list(_dense(array, lambda m, n: (m, first + n - 1))), "a list [master][order]")
+    return ValueFile(list(_dense(array, lambda n, m: (m, first + n - 1))), "a list [order][master]")
+
+
+def _from_family(arrays: list[Array], selection: Selection, masters: int, request: Request) -> ValueFile:
+    """One list for each order or for each master, numbered by it."""
+    numbers = [split_index(array.source.name)[1] or 0 for array in arrays]
+    for array, number in zip(arrays, numbers, strict=True):
+        if len(array.shape) != 1 or array.shape != arrays[0].shape or numbers.count(number) > 1:
+            raise InputError(f"{array.source.where}: the file holds several lists; choose with FILE:NAME")
+    by_master = _outer_level((len(arrays), *arrays[0].shape), masters, arrays[0], request) == "masters"
+    if not by_master and selection.first_order is None and min(numbers) == 1:
+        raise InputError(
+            f"{arrays[0].source.where}: the lists are numbered from 1. "
+            "Give the power of eps of the first as FILE@0 or FILE@1, or choose one with FILE:NAME"
+        )
+    shift = 0 if selection.first_order is None else selection.first_order - (0 if by_master else min(numbers))
+    entries = [
+        entry._replace(master=number, order=entry.master - 1 + shift)
+        if by_master
+        else entry._replace(order=number + shift)
+        for array, number in zip(arrays, numbers, strict=True)
+        for entry in _dense(array, lambda position: (position, 0))
+    ]
+    return ValueFile(entries, f"one list for each {'master' if by_master else 'order'}")
+
+
+def _from_series(array: Array, shift: int, eps: frozenset[str]) -> ValueFile:
+    """A polynomial with no O[eps] counts as known to the highest power in the list."""
+    entries = list(_dense(array, lambda master: (master, 0)))
+    series = [split_series(entry.node, eps, entry.where) for entry in entries]
+    powers = [power for terms, _ in series for power in terms]
+    powers += [unknown - 1 for _, unknown in series if unknown is not None]
+    if max(map(abs, powers)) > MAX_EPS_POWER:
+        raise InputError(f"{array.source.where}: powers of eps end at {MAX_EPS_POWER}")
+    expanded = [
+        Entry(entry.master, power + shift, terms.get(power, ZERO), entry.where)
+        for entry, (terms, unknown) in zip(entries, series, strict=True)
+        for power in range(min(powers), max(powers) + 1 if unknown is None else unknown)
+    ]
+    return ValueFile(expanded, "a list of series in eps")
+
+
+def _outer_level(shape: tuple[int, ...], masters: int, array: Array, request: Request) -> str:
+    if shape == (masters, masters):
+        if request.rows is None:
+            raise InputError(
+                f"{array.source.where}: the values form a {masters} x {masters} square. "
+                "Say what its rows are with --rows masters or --rows orders"
+            )
+        return request.rows
+    if masters not in shape or shape[shape[0] == masters] > 2 * MAX_EPS_POWER:
+        raise _wrong_shape(array._replace(shape=shape), masters)
+    return "masters" if shape[0] == masters else "orders"
+
+
+def _dense(array: Array, locate: Callable[..., tuple[int, int]]) -> Iterator[Entry]:
+    """Every entry, zeros included; ``locate`` turns an index into (master, order)."""
+    for index in product(*(range(1, size + 1) for size in array.shape)):
+        yield Entry(*locate(*index), array.entries.get(index, ZERO), array.place(index))
+
+
+def _wrong_shape(array: Array, masters: int) -> InputError:
+    return InputError(
+        f"{array.source.where}: the values have shape {list(array.shape)}, but the equation has {masters} "
+        "masters. Expected [order][master], [master][order] or one series in eps for each master"
+    )
