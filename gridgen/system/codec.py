@@ -1,0 +1,216 @@
+"""A System as bytes, exactly, for stores and boundary grids.
+
+The format is zlib-compressed JSON with a ``format`` number. Rationals are "p/q" in hexadecimal,
+because Python limits the length of decimal integers; polynomials are lists of [exponents, coefficient].
+"""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import zlib
+from fractions import Fraction
+from functools import cache, partial
+from typing import Any
+
+from gridgen.errors import GridgenError, InputError
+from gridgen.system.model import (
+    Boundary,
+    EvenForm,
+    Exact,
+    Form,
+    OddForm,
+    Output,
+    OutputTerm,
+    Polynomial,
+    Prescription,
+    Product,
+    RationalForm,
+    Root,
+    System,
+    Term,
+)
+from gridgen.system.numbers import to_fmpq, to_fraction
+from gridgen.system.pruning import ring_of
+
+FORMAT = 1
+MAX_BYTES = 1 << 30
+
+_MATHEMATICS = (
+    *("variables", "masters", "orders", "parameter_values", "factors", "radicands", "forms", "terms"),
+    *("boundaries", "prescriptions", "outputs", "odd", "analytic"),
+)
+"""The keys that the fingerprint covers. Changing them or their encoding orphans saved boundary grids."""
+
+
+def encode_system(system: System) -> bytes:
+    return zlib.compress(_serialised(_document(system)))
+
+
+def decode_system(data: bytes, where: str = "stored system") -> System:
+    try:
+        stream = zlib.decompressobj()
+        text = stream.decompress(data, MAX_BYTES)
+        if not stream.eof:
+            raise ValueError("the data end early or are too long")
+        document = json.loads(text)
+        if (version := document["format"]) <= FORMAT:
+            return _Decoder(document).system()
+    except (zlib.error, ValueError, LookupError, TypeError, ArithmeticError, AttributeError) as error:
+        raise GridgenError(
+            f"{where}: is damaged ({error}). Restore it from a copy or make it again."
+        ) from None
+    raise InputError(
+        f"{where}: has format {version}, and this gridgen reads up to {FORMAT}. Upgrade gridgen."
+    )
+
+
+def fingerprint(system: System) -> str:
+    """The SHA-256 of all that decides a result. The names of the system, letters and roots do not count."""
+    document = _document(system)
+    return hashlib.sha256(_serialised({key: document[key] for key in _MATHEMATICS})).hexdigest()
+
+
+def _serialised(document: dict[str, Any]) -> bytes:
+    return json.dumps(document, separators=(",", ":"), sort_keys=True).encode()
+
+
+def _rational(value: Fraction) -> str:
+    return f"{value.numerator:x}/{value.denominator:x}"
+
+
+def _exact(value: Exact) -> list[str]:
+    return [_rational(value.re), _rational(value.im)]
+
+
+def _polynomial(polynomial: Polynomial) -> list[Any]:
+    return [[list(map(int, powers)), _rational(to_fraction(value))] for powers, value in polynomial.terms()]
+
+
+def _product(product: Product) -> list[Any]:
+    return [_rational(product.coefficient), product.powers]
+
+
+def _weights(pairs: tuple[tuple[int, Fraction], ...]) -> list[Any]:
+    return [[index, _rational(weight)] for index, weight in pairs]
+
+
+def _form(form: Form) -> list[Any]:
+    if isinstance(form, EvenForm):
+        return ["even", form.factor]
+    if isinstance(form, OddForm):
+        return ["odd", _polynomial(form.p), _polynomial(form.q), form.roots, _product(form.norm)]
+    return ["rational", list(map(_polynomial, form.numerators)), _product(form.denominator), form.roots]
+
+
+def _boundary(boundary: Boundary) -> dict[str, Any]:
+    return {
+        "point": list(map(_exact, boundary.point)),
+        "values": [list(map(_exact, row)) for row in boundary.values],
+        "errors": [list(map(float, row)) for row in boundary.errors],
+    }
+
+
+def _output(output: Output) -> dict[str, Any]:
+    terms = [
+        [
+            term.master,
+            _weights(term.series),
+            _polynomial(term.numerator),
+            _product(term.denominator),
+            term.roots,
+        ]
+        for term in output.terms
+    ]
+    return {"name": output.name, "orders": output.orders, "terms": terms}
+
+
+def _document(system: System) -> dict[str, Any]:
+    return {
+        "format": FORMAT,
+        "name": system.name,
+        "variables": system.variables,
+        "masters": system.masters,
+        "orders": system.orders,
+        "parameter_names": list(system.parameters),
+        "parameter_values": list(map(_exact, system.parameters.values())),
+        "factors": list(map(_polynomial, system.factors)),
+        "root_names": [root.name for root in system.roots],
+        "radicands": [_product(root.radicand) for root in system.roots],
+        "forms": list(map(_form, system.forms)),
+        "terms": [[*term[:4], _rational(term.coefficient)] for term in system.terms],
+        "boundaries": list(map(_boundary, system.boundaries)),
+        "prescriptions": [[_polynomial(rule.polynomial), rule.sign] for rule in system.prescriptions],
+        "outputs": list(map(_output, system.outputs)),
+        "constants": [[name, _exact(value)] for name, value in system.constants.items()],
+        "letters": [[name, _weights(parts)] for name, parts in system.letters.items()],
+        "odd": sorted(system.odd.items()),
+        "analytic": system.analytic,
+    }
+
+
+def _read_rational(text: str) -> Fraction:
+    return Fraction(*map(partial(int, base=16), text.split("/")))
+
+
+class _Decoder:
+    def __init__(self, document: dict[str, Any]) -> None:
+        self.document = document
+        self.ring = ring_of([*document["variables"], *document["parameter_names"]])
+        self.rational = cache(_read_rational)
+
+    def system(self) -> System:
+        data = self.document
+        return System(
+            name=data["name"],
+            variables=tuple(data["variables"]),
+            masters=tuple(data["masters"]),
+            orders=tuple(data["orders"]),
+            ring=self.ring,
+            factors=tuple(map(self.polynomial, data["factors"])),
+            roots=tuple(map(Root, data["root_names"], map(self.product, data["radicands"]))),
+            forms=tuple(self.form(*form) for form in data["forms"]),
+            terms=tuple(Term(form, i, j, n, self.rational(value)) for form, i, j, n, value in data["terms"]),
+            boundaries=tuple(map(self.boundary, data["boundaries"])),
+            prescriptions=tuple(Prescription(self.polynomial(p), sign) for p, sign in data["prescriptions"]),
+            outputs=tuple(map(self.output, data["outputs"])),
+            parameters=dict(
+                zip(data["parameter_names"], map(self.exact, data["parameter_values"]), strict=True)
+            ),
+            constants={name: self.exact(value) for name, value in data["constants"]},
+            letters={name: self.weights(parts) for name, parts in data["letters"]},
+            odd={master: tuple(roots) for master, roots in data["odd"]},
+            analytic=data["analytic"],
+        )
+
+    def exact(self, parts: list[str]) -> Exact:
+        return Exact(*map(self.rational, parts))
+
+    def polynomial(self, terms: list[Any]) -> Polynomial:
+        return self.ring.from_dict({tuple(powers): to_fmpq(self.rational(value)) for powers, value in terms})
+
+    def product(self, product: list[Any]) -> Product:
+        return Product(self.rational(product[0]), tuple(map(tuple, product[1])))
+
+    def weights(self, pairs: list[Any]) -> tuple[tuple[int, Fraction], ...]:
+        return tuple((index, self.rational(weight)) for index, weight in pairs)
+
+    def form(self, kind: str, *parts: Any) -> Form:
+        if kind == "even":
+            return EvenForm(*parts)
+        if kind == "odd":
+            p, q, roots, norm = parts
+            return OddForm(self.polynomial(p), self.polynomial(q), tuple(roots), self.product(norm))
+        numerators, denominator, roots = parts
+        return RationalForm(tuple(map(self.polynomial, numerators)), self.product(denominator), tuple(roots))
+
+    def boundary(self, data: dict[str, Any]) -> Boundary:
+        values = tuple(tuple(map(self.exact, row)) for row in data["values"])
+        return Boundary(tuple(map(self.exact, data["point"])), values, tuple(map(tuple, data["errors"])))
+
+    def output(self, data: dict[str, Any]) -> Output:
+        terms = (
+            OutputTerm(master, self.weights(series), self.polynomial(top), self.product(bottom), tuple(roots))
+            for master, series, top, bottom, roots in data["terms"]
+        )
+        return Output(data["name"], tuple(terms), tuple(data["orders"]))

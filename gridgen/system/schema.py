@@ -1,0 +1,107 @@
+"""The keys of a system file."""
+
+from __future__ import annotations
+
+from collections import Counter
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StrictBool, StrictInt, field_validator
+
+FORMAT = 1
+MAX_MASTERS = 100_000
+MAX_ORDER = 100
+MAX_VARIABLES = 100
+
+_SIGNS = {"+": 1, "+i0": 1, "+1": 1, "1": 1, "-": -1, "-i0": -1, "-1": -1}
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, bool) or not isinstance(value, str | int):
+        raise ValueError('should be a number or an expression in quotes, such as "-1/3" or "1 + 2*I"')
+    return str(value)
+
+
+def _sign(value: Any) -> int:
+    word = str(value).replace(" ", "").lower()
+    if word not in _SIGNS:
+        raise ValueError('should be "+" or "-"')
+    return _SIGNS[word]
+
+
+def _rows(value: Any) -> Any:
+    if not isinstance(value, str | list):
+        raise ValueError("should be the name of a file, or a list of rows")
+    if isinstance(value, str):
+        return value
+    return [[_text(cell) for cell in row] if isinstance(row, list) else _text(row) for row in value]
+
+
+def _masters(value: Any) -> Any:
+    if type(value) is int and 1 <= value <= MAX_MASTERS:
+        return [str(number) for number in range(1, value + 1)]
+    if not isinstance(value, list):
+        raise ValueError(f"should be a count from 1 to {MAX_MASTERS:,}, or a list of names")
+    return value
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list) else [value]
+
+
+Text = Annotated[str, BeforeValidator(_text)]
+TableSource = str | list[list[str] | str]
+Rows = Annotated[TableSource, BeforeValidator(_rows)]
+
+
+class _Table(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+
+class EquationTable(_Table):
+    factor: Text = "1"
+    table: Rows | None = None
+    derivatives: dict[str, Rows] | None = None
+
+
+class BoundaryTable(_Table):
+    point: dict[str, Text]
+    values: Rows
+    digits: Annotated[StrictInt, Field(ge=1, le=10_000)] | None = None
+
+
+class SystemFile(_Table):
+    format: Annotated[StrictInt, Field(ge=1)] = FORMAT
+    name: str | None = None
+    variables: Annotated[list[str], Field(min_length=1, max_length=MAX_VARIABLES)]
+    masters: Annotated[list[Text], Field(min_length=1, max_length=MAX_MASTERS), BeforeValidator(_masters)]
+    orders: tuple[StrictInt, StrictInt]
+    analytic: StrictBool = False
+    constants: dict[str, Text] = {}
+    roots: dict[str, Text] = {}
+    letters: dict[str, Text] = {}
+    forms: dict[str, dict[str, Text]] = {}
+    i0: dict[str, Annotated[int, BeforeValidator(_sign)]] = {}
+    equation: EquationTable
+    boundary: Annotated[list[BoundaryTable], Field(min_length=1), BeforeValidator(_listed)]
+    outputs: dict[str, Text] = {}
+    odd: dict[str, Annotated[list[Text], BeforeValidator(_listed)]] = {}
+
+    @field_validator("masters")
+    @classmethod
+    def _distinct(cls, names: list[str]) -> list[str]:
+        name, count = Counter(names).most_common(1)[0]
+        if count > 1:
+            raise ValueError(f"'{name}' occurs {count} times. Give each master its own name")
+        for number, name in enumerate(names, 1):
+            if name.isdecimal() and name != str(number):
+                raise ValueError(f"'{name}' would be mistaken for a master's number. Name it 'f{name}'")
+        return names
+
+    @field_validator("orders")
+    @classmethod
+    def _rising(cls, orders: tuple[int, int]) -> tuple[int, int]:
+        if not -MAX_ORDER <= orders[0] <= orders[1] <= MAX_ORDER:
+            raise ValueError(
+                f"should be [lowest, highest] power of eps, between {-MAX_ORDER} and {MAX_ORDER}"
+            )
+        return orders
