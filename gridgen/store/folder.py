@@ -1,0 +1,146 @@
+"""The files of a store, on a file system or behind a URL.
+
+A write is atomic, and durable once it returns. Keys are paths inside the store, with forward slashes.
+"""
+
+from __future__ import annotations
+
+import os
+import uuid
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, Protocol
+
+from gridgen.errors import InputError
+
+Location = str | os.PathLike[str]
+PARTIAL = ".partial"
+
+
+class Folder(Protocol):
+    location: str
+    """An absolute path or a URL, from which ``open_folder`` gives this folder in any process."""
+
+    def read(self, key: str, start: int = 0, stop: int | None = None) -> bytes | None:
+        """The bytes in a range, fewer if the file is short, or None if there is no such file."""
+
+    def write(self, key: str, parts: Iterable[Any]) -> None:
+        """Replace a file with the concatenation of some buffers."""
+
+    def delete(self, key: str) -> None:
+        """Remove a file, if it is there."""
+
+    def sizes(self, prefix: str) -> dict[str, int]:
+        """The size of each file directly under ``prefix``, by name."""
+
+    def is_empty(self) -> bool:
+        """Whether there is no file at this location, at any depth."""
+
+
+def is_url(location: Location) -> bool:
+    return "://" in os.fspath(location)
+
+
+def open_folder(location: Location) -> Folder:
+    text = os.fspath(location).removeprefix("file://")
+    return RemoteFolder(text) if is_url(text) else LocalFolder(Path(text))
+
+
+class LocalFolder:
+    def __init__(self, path: Path) -> None:
+        self.path = path.expanduser().resolve()
+        self.location = str(self.path)
+
+    def read(self, key: str, start: int = 0, stop: int | None = None) -> bytes | None:
+        try:
+            with open(self.path / key, "rb") as file:
+                file.seek(start)
+                return file.read(-1 if stop is None else stop - start)
+        except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
+            return None
+
+    def write(self, key: str, parts: Iterable[Any]) -> None:
+        target = self.path / key
+        make_directory(target.parent)
+        draft = target.with_name(f"{target.name}.{uuid.uuid4().hex}{PARTIAL}")
+        try:
+            with open(draft, "wb") as file:
+                file.writelines(parts)
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(target)
+        except BaseException:
+            draft.unlink(missing_ok=True)
+            raise
+        _sync_directory(target.parent)
+
+    def delete(self, key: str) -> None:
+        (self.path / key).unlink(missing_ok=True)
+
+    def sizes(self, prefix: str) -> dict[str, int]:
+        found = {}
+        with suppress(FileNotFoundError, NotADirectoryError), os.scandir(self.path / prefix) as entries:
+            for entry in entries:
+                with suppress(FileNotFoundError):  # a draft may be renamed meanwhile
+                    if entry.is_file():
+                        found[entry.name] = entry.stat().st_size
+        return found
+
+    def is_empty(self) -> bool:
+        if self.path.exists() and not self.path.is_dir():
+            return False
+        return all(path.is_dir() and not path.is_symlink() for path in self.path.rglob("*"))
+
+
+class RemoteFolder:
+    """Anything that fsspec reaches. Credentials and end points come from its own configuration."""
+
+    def __init__(self, url: str) -> None:
+        import fsspec
+
+        self.location = url.rstrip("/")
+        try:
+            self._files, self._root = fsspec.url_to_fs(self.location, use_listings_cache=False)
+        except (ImportError, ValueError) as error:
+            raise InputError(f"{url}: cannot open this kind of URL: {error}") from error
+
+    def read(self, key: str, start: int = 0, stop: int | None = None) -> bytes | None:
+        try:
+            return self._files.cat_file(f"{self._root}/{key}", start=start or None, end=stop)
+        except FileNotFoundError:
+            return None
+
+    def write(self, key: str, parts: Iterable[Any]) -> None:
+        self._files.pipe_file(f"{self._root}/{key}", b"".join(parts))
+
+    def delete(self, key: str) -> None:
+        with suppress(FileNotFoundError):
+            self._files.rm_file(f"{self._root}/{key}")
+
+    def sizes(self, prefix: str) -> dict[str, int]:
+        try:
+            entries = self._files.ls(f"{self._root}/{prefix}".rstrip("/"), detail=True)
+        except FileNotFoundError:
+            return {}
+        return {e["name"].rpartition("/")[2]: e["size"] for e in entries if e["type"] == "file"}
+
+    def is_empty(self) -> bool:
+        return not self._files.find(self._root)
+
+
+def make_directory(path: Path) -> None:
+    """Create a directory and its parents, durably."""
+    if not path.is_dir():
+        make_directory(path.parent)
+        path.mkdir(exist_ok=True)
+        _sync_directory(path.parent)
+
+
+def _sync_directory(path: Path) -> None:
+    with suppress(OSError):  # some network file systems cannot sync a directory, and need not
+        descriptor = os.open(path, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)

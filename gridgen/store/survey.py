@@ -1,0 +1,107 @@
+"""Find which chunks of a store are done, and what is damaged."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from functools import cache
+
+import numpy as np
+
+from gridgen.store.manifest import META
+from gridgen.store.sealed import DamagedError
+from gridgen.store.store import Store, digest
+from gridgen.store.table import Record, Table
+from gridgen.store.tally import Tally
+
+_READERS = 4
+_BATCH = 256
+
+Check = Callable[[Record, str], str | None]
+
+
+@dataclass
+class Survey:
+    done: np.ndarray
+    """bool [chunk]: committed in full, and sound as far as it was checked."""
+    tally: Tally = field(default_factory=Tally)
+    """Of the chunks that are done."""
+    damaged: dict[int, str] = field(default_factory=dict)
+    """What is wrong with each damaged chunk."""
+    damaged_files: dict[str, str] = field(default_factory=dict)
+    """What is wrong with each damaged file outside the chunks, by key."""
+
+    def remaining(self) -> Iterator[int]:
+        return map(int, np.flatnonzero(~self.done))
+
+
+def survey(store: Store, deep: bool, progress: Callable[[int, int], None] | None = None) -> Survey:
+    """Check every record, and every byte of the data if ``deep``, else only the files' sizes."""
+    table = store.results
+    found = Survey(
+        np.zeros(table.layout.chunks, bool), damaged_files=dict(damaged_files(store) if deep else ())
+    )
+    for chunk, outcome in _inspect(table, deep, progress):
+        if isinstance(outcome, str):
+            found.damaged[chunk] = outcome
+        elif outcome is not None and outcome.rows == len(table.layout.span(chunk)):
+            found.done[chunk] = True
+            found.tally += Tally.model_validate(outcome.notes["tally"])
+    return found
+
+
+def _inspect(
+    table: Table, deep: bool, progress: Callable[[int, int], None] | None = None
+) -> Iterator[tuple[int, Record | str | None]]:
+    chunks = table.recorded()  # before any listing of data, which a running job writes first
+    check = table.fault if deep else _size_check(table)
+    with ThreadPoolExecutor(_READERS) as pool:
+        for first in range(0, len(chunks), _BATCH):
+            batch = chunks[first : first + _BATCH]
+            outcomes = pool.map(lambda chunk: _inspect_chunk(table, chunk, check), batch)
+            for count, pair in enumerate(zip(batch, outcomes, strict=True), first + 1):
+                yield pair
+                if progress is not None:
+                    progress(count, len(chunks))
+
+
+def _inspect_chunk(table: Table, chunk: int, check: Check) -> Record | str | None:
+    """The record of a sound chunk, or what is wrong; None if the record has just been removed."""
+    try:
+        record = table.record(chunk)
+    except DamagedError:
+        return f"{table.record_key(chunk)} fails its checksum"
+    for name in table.layout.columns:
+        if record is not None and (fault := check(record, name)):
+            return f"{table.key(name, chunk)} {fault}"
+    return record
+
+
+def _size_check(table: Table) -> Check:
+    sizes = cache(lambda name: table.folder.sizes(table.layout.prefix + name))
+
+    def check(record: Record, name: str) -> str | None:
+        column = table.layout.columns[name]
+        size = sizes(name).get(column.file_name(record.chunk))
+        if size == column.file_size(record.rows, table.layout.chunk_size):
+            return None
+        return "is missing" if size is None else "has the wrong size"
+
+    return check
+
+
+def damaged_files(store: Store) -> Iterator[tuple[str, str]]:
+    """Each damaged file outside the chunks of results, and what is wrong with it."""
+    attachments = {f"{META}/{name}": expected for name, expected in store.manifest.attachments.items()}
+    for key, expected in (attachments | store.manifest.hierarchy).items():
+        if (data := store.folder.read(key)) is None:
+            yield key, f"{key} is missing"
+        elif digest(data) != expected:
+            yield key, f"{key} fails its checksum"
+    if (samples := store.samples) is not None:
+        outcomes = dict(_inspect(samples, deep=True))
+        for chunk in range(samples.layout.chunks):
+            key = samples.record_key(chunk)
+            if not isinstance(outcome := outcomes.get(chunk), Record):
+                yield key, outcome or f"{key} is missing"

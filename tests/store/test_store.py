@@ -1,0 +1,82 @@
+import json
+import time
+import uuid
+
+import numpy as np
+import pytest
+
+from gridgen import GridgenError, InputError, open_grid
+from gridgen.store.claim import HEARTBEAT, claim, live_driver
+from gridgen.store.folder import open_folder
+from gridgen.store.sealed import seal, unseal
+from gridgen.store.store import Store, require_free
+from gridgen.store.survey import survey
+from tests.stores import make_store
+
+
+def test_a_store_works_through_fsspec():
+    url = f"memory://{uuid.uuid4().hex}/grid.zarr"
+    store, arrays = make_store(url, skip=[3])
+    assert list(survey(store, deep=True).remaining()) == list(survey(store, deep=False).remaining()) == [3]
+    np.testing.assert_array_equal(open_grid(url).values[5:30], arrays["values"][5:30])
+    with pytest.raises(InputError, match="already holds a store"):
+        require_free(open_folder(url))
+
+
+def test_only_empty_places_and_half_made_stores_are_free(tmp_path):
+    (tmp_path / "empty" / "meta").mkdir(parents=True)
+    make_store(tmp_path / "half", skip=range(5))
+    (tmp_path / "half/meta/manifest.json").unlink()
+    for name in ("absent", "empty", "half"):
+        require_free(open_folder(tmp_path / name))
+    with pytest.raises(InputError, match="creation has not finished"):
+        Store.open(tmp_path / "half")
+
+    (tmp_path / "foreign" / "deep").mkdir(parents=True)
+    (tmp_path / "foreign/deep/thesis.tex").touch()
+    (tmp_path / "file").touch()
+    make_store(tmp_path / "headless")
+    (tmp_path / "headless/meta/manifest.json").unlink()
+    for name in ("foreign", "file", "headless"):
+        with pytest.raises(InputError, match="--store"):
+            require_free(open_folder(tmp_path / name))
+
+
+def test_a_newer_or_altered_manifest_is_refused(tmp_path):
+    make_store(tmp_path)
+    path = tmp_path / "meta/manifest.json"
+    document = unseal(path.read_bytes())
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"orders": [0, 3]}))
+    with pytest.raises(GridgenError, match="damaged"):
+        open_grid(tmp_path)
+    path.write_bytes(seal(document | {"format": 2}))
+    with pytest.raises(InputError, match="Upgrade gridgen"):
+        open_grid(tmp_path)
+
+
+def test_drafts_of_killed_writers_are_removed(tmp_path):
+    store, _ = make_store(tmp_path)
+    for folder in ("", "values", "meta", "meta/chunks"):
+        (tmp_path / folder / "c.0.abc.partial").touch()
+    store.remove_drafts()
+    assert not list(tmp_path.rglob("*.partial"))
+    assert survey(store, deep=True).done.all()
+
+
+def test_one_driver_at_a_time(tmp_path):
+    folder = open_folder(tmp_path)
+    with claim(folder) as driver:
+        with pytest.raises(GridgenError, match=f"process {driver.pid}"), claim(folder):
+            pass
+        assert live_driver(folder).pid == driver.pid
+    assert live_driver(folder) is None
+
+
+def test_a_driver_elsewhere_blocks_until_its_heartbeat_is_old(tmp_path):
+    folder, driver = open_folder(tmp_path), {"host": "elsewhere", "pid": 1, "born": 0}
+    folder.write(HEARTBEAT, [seal(driver | {"seen": time.time()})])
+    with pytest.raises(GridgenError, match="elsewhere"), claim(folder):
+        pass
+    folder.write(HEARTBEAT, [seal(driver | {"seen": time.time() - 100})])
+    with claim(folder):
+        assert live_driver(folder).host != "elsewhere"
