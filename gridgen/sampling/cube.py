@@ -85,7 +85,7 @@ def direction_numbers(dimension: int) -> list[int]:
 
 def _hash(state: np.ndarray, counter: np.ndarray) -> np.ndarray:
     """Output number ``counter`` of the SplitMix64 generator that starts at ``state``."""
-    z = state + (counter + 1) * _GOLDEN
+    z: np.ndarray = state + (counter + 1) * _GOLDEN
     z = (z ^ (z >> 30)) * np.uint64(0xBF58476D1CE4E5B9)
     z = (z ^ (z >> 27)) * np.uint64(0x94D049BB133111EB)
     return z ^ (z >> 31)

@@ -77,7 +77,7 @@ class _Cut:
                 f"{self._where}: a cut compares expressions with <, <=, >, >= or !=, as in '0 < -t < s'. "
                 "List several cuts to require them all."
             )
-        self._sides = [parse_expression(side, self._where) for side in sides]
+        self._sides = [parse_expression(_square_calls(side), self._where) for side in sides]
 
     def holds(self, names: Mapping[str, Any]) -> Any:
         sides = [self._side(side, names) for side in self._sides]
@@ -142,6 +142,17 @@ class _Cut:
             f"{self._where}: {head} with {len(arguments)} argument(s) is unknown. "
             f"A cut may use {', '.join(_FUNCTIONS)} of one argument, and min and max."
         )
+
+
+def _square_calls(text: str) -> str:
+    """max(a, b) as max[a, b]: to the parser, a name it does not know multiplies a round bracket."""
+    characters, calls = list(text), []
+    for match in re.finditer(r"(\b(?:re|im|min|max)\s*)?\(|\)", text, re.IGNORECASE):
+        if match[0] != ")":
+            calls.append(match.end() - 1 if match[1] else None)
+        elif calls and (opening := calls.pop()) is not None:
+            characters[opening], characters[match.start()] = "[", "]"
+    return "".join(characters)
 
 
 def _power(base: Any, exponent: Any) -> Any:

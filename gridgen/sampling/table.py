@@ -191,8 +191,8 @@ class _Rows:
         if len(cells) < self._width or any(cells[self._width :]):
             commas = self._header.separator == "," and len(cells) > self._width
             raise InputError(
-                f"{self._path}, line {number}: {line.strip()[:80]!r} has {len(cells)} cell(s), but the header "
-                f"on line {self._header.line} names {self._width}. "
+                f"{self._path}, line {number}: {line.strip()[:80]!r} has {len(cells)} cell(s), but the "
+                f"header on line {self._header.line} names {self._width}. "
                 + ("With decimal commas, separate cells by semicolons." if commas else "Mend or remove it.")
             )
         return cells
