@@ -20,6 +20,8 @@ Element = dict[int, Ratio]
 
 MAX_PARAMETERS = 32
 MAX_ROOT_PRODUCTS = 256
+_SHORT_BITS = 160
+"""A fraction of fewer bits is no irrational number that was rounded."""
 
 
 def bits(mask: int) -> tuple[int, ...]:
@@ -65,7 +67,9 @@ class Algebra:
         return {0: Ratio.of(self.ring.gen(index))}
 
     def constant(self, name: str, value: Exact) -> Element:
-        """The one parameter that has this value."""
+        """A number if the value is a real rational, otherwise the one parameter that has this value."""
+        if not value.im and value.re.numerator.bit_length() + value.re.denominator.bit_length() < _SHORT_BITS:
+            return self.number(value.re)
         values = [known for _, known in self.parameters]
         if value not in values:
             if len(values) == MAX_PARAMETERS:
@@ -147,6 +151,9 @@ class Algebra:
                 "has a square root of the variables inside another one, which is not supported. "
                 "Change variables to remove the inner root. In [roots], give the radicand alone."
             )
+        if ratio.rational() is None and not self.varies(ratio):
+            # One number, so that round-off in the kernels cannot move a radicand across the cut.
+            ratio = self.constant("c", self.value(ratio)).get(0, self.ratio(0))
         value = ratio.rational()
         if value is not None and (exact := rational_root(value)) is not None:
             return self.number(exact)
@@ -162,19 +169,19 @@ class Algebra:
                 radicand = self.radicands[root]
                 if self.varies(radicand):
                     return None
-                inverse = Call("Power", (self._node(radicand.denominator), Number(Fraction(-1))))
-                square = Call("Times", (self._node(radicand.numerator), inverse))
-                ratio *= self.constant("c", evaluate_constant(Call("Sqrt", (square,))))[0]
+                ratio *= self.constant("c", evaluate_constant(Call("Sqrt", (self._node(radicand),))))[0]
             total += ratio
         return total
 
-    def value(self, polynomial: Polynomial) -> Exact:
-        """The value of a polynomial in the parameters alone."""
-        return evaluate_constant(self._node(polynomial))
+    def value(self, ratio: Ratio) -> Exact:
+        """The value of a ratio in the parameters alone."""
+        return evaluate_constant(self._node(ratio))
 
-    def _node(self, polynomial: Polynomial) -> Node:
+    def _node(self, ratio: Ratio) -> Node:
         unused: list[Node] = [Number(Fraction(0))] * (self.variables + 1)
-        return polynomial_node(polynomial, unused + [exact_node(value) for _, value in self.parameters])
+        values = unused + [exact_node(value) for _, value in self.parameters]
+        top, bottom = (polynomial_node(part, values) for part in (ratio.numerator, ratio.denominator))
+        return Call("Rational", (top, bottom))
 
     def derivative(self, element: Element, variable: int) -> Element:
         parts = []

@@ -12,15 +12,13 @@ from gridgen.system.basis import reductions
 from gridgen.system.expansion import expand
 from gridgen.system.forms import Combination, FormTable, combine
 from gridgen.system.letters import Letters
-from gridgen.system.model import Boundary, Prescription, System, Term
+from gridgen.system.model import Boundary, Output, Prescription, System, Term
 from gridgen.system.outputs import Linear, LinearReader, expand_output
 from gridgen.system.pruning import prune
 from gridgen.system.ratio import located
+from gridgen.system.rescaling import Entry, plain_name, refuse_poles, scaled_boundary, scaled_name
 from gridgen.system.scope import Expression, Scope, to_node
 from gridgen.system.tomlfile import suggest
-
-Entry = tuple[int, int, int]
-"""Row, column and power of eps."""
 
 
 class SystemBuilder:
@@ -28,6 +26,7 @@ class SystemBuilder:
 
     An expression is text, a syntax tree, a number or a flint polynomial whose generators bear the
     names used here. ``roots`` maps names to radicands. ``factor`` multiplies every coefficient.
+    With ``eps_powers`` the System's masters are ``eps^k f``, while all input still refers to ``f``.
     Each ``where`` is the place that an error message names.
     """
 
@@ -42,6 +41,7 @@ class SystemBuilder:
         roots: Mapping[str, Expression] | None = None,
         letters: Mapping[str, Expression] | None = None,
         factor: Expression = 1,
+        eps_powers: Sequence[int] = (),
         where: str | None = None,
     ) -> None:
         self.name, self.masters, self.orders, self.where = name, tuple(masters), orders, where or name
@@ -52,6 +52,7 @@ class SystemBuilder:
         self.named_forms: dict[str, Combination] = {name: splitter.dlog(name) for name in letters or {}}
         self._factor = self.scope.evaluate(factor, f"{self.where}: equation.factor")
         self._linear = LinearReader(self.scope, self.masters)
+        self._eps_powers = tuple(eps_powers) or (0,) * len(masters)
         self._expansions: dict[object, list[tuple[int, Fraction | Element]]] = {}
         self._terms: dict[int, dict[Entry, Fraction]] = defaultdict(dict)
         self._derivatives: dict[Entry, list[Element]] = {}
@@ -128,7 +129,7 @@ class SystemBuilder:
         self._prescriptions.append(Prescription(ratio.numerator, sign))
 
     def add_boundary(self, boundary: Boundary) -> None:
-        self._boundaries.append(boundary)
+        self._boundaries.append(scaled_boundary(boundary, self._eps_powers))
 
     def add_output(self, name: str, expression: Expression | Mapping[int, Expression]) -> None:
         """Name an expression linear in the masters, or one given as the coefficient of each master."""
@@ -143,8 +144,7 @@ class SystemBuilder:
         """State the roots whose sign a master follows. A root of a rational perfect square has no effect."""
         mask = 0
         for root in roots:
-            node = to_node(root, where)
-            element = self.scope.evaluate(node, where)
+            element = self.scope.evaluate(root, where)
             if len(element) != 1 or (0 in element and rational(element) is None):
                 raise InputError(f"{where}: '{root}' is not a root. Give names from [roots], or sqrt(...).")
             mask ^= max(element)
@@ -153,10 +153,11 @@ class SystemBuilder:
     def build(self, analytic: bool = False) -> System:
         with located(self.where):
             terms, named_forms = self._finished_terms()
+            refuse_poles(terms, self._poles, self._eps_powers)
             draft = System(
                 name=self.name,
                 variables=self.scope.variables,
-                masters=self.masters,
+                masters=tuple(map(scaled_name, self.masters, self._eps_powers)),
                 orders=self.orders,
                 ring=self._algebra.ring,
                 factors=(),
@@ -165,16 +166,12 @@ class SystemBuilder:
                 terms=terms,
                 boundaries=tuple(self._boundaries),
                 prescriptions=tuple(self._prescriptions),
-                outputs=tuple(
-                    expand_output(self._table, name, linear, self.orders)
-                    for name, linear in self._outputs.items()
-                ),
+                outputs=self._finished_outputs(),
                 constants=self.scope.constants,
                 letters={name: tuple(sorted(parts.items())) for name, parts in named_forms.items()},
                 odd=dict(sorted(self._odd.items())),
                 analytic=analytic,
             )
-            self._refuse_poles(terms)
             return prune(draft, self._table)
 
     def _expansion(self, coefficient: Expression, where: str) -> list[tuple[int, Fraction | Element]]:
@@ -183,11 +180,13 @@ class SystemBuilder:
         if key not in self._expansions:
             with located(where):
                 element = self._algebra.multiply(self._factor, self.scope.evaluate(key, where))
-                series = expand(self._algebra, element, self.orders[1] - self.orders[0])
+                highest = self.orders[1] - self.orders[0] + max(self._eps_powers)
+                series = expand(self._algebra, element, highest)
             self._expansions[key] = [(power, rational(part) or part) for power, part in series.items()]
         return self._expansions[key]
 
     def _entry(self, row: int, column: int, power: int, where: str) -> Entry:
+        power += self._eps_powers[row] - self._eps_powers[column]
         if power < 0:
             self._poles.setdefault((row, column, power), where)
         return row, column, power
@@ -200,6 +199,17 @@ class SystemBuilder:
     def _add_component(self, entry: Entry, variable: int, element: Element) -> None:
         components = self._derivatives.setdefault(entry, [{} for _ in self.scope.variables])
         components[variable] = add([components[variable], element])
+
+    def _finished_outputs(self) -> tuple[Output, ...]:
+        """The outputs in terms of the rescaled masters, and one for each that gives it back unscaled."""
+        algebra, powers = self._algebra, self._eps_powers
+        eps = algebra.generator(algebra.variables)
+        restored = {plain_name(self.masters[i]): {i: algebra.number(1)} for i, k in enumerate(powers) if k}
+        outputs = []
+        for name, linear in (restored | self._outputs).items():
+            scaled = {i: algebra.multiply(part, algebra.power(eps, -powers[i])) for i, part in linear.items()}
+            outputs.append(expand_output(self._table, name, scaled, self.orders))
+        return tuple(outputs)
 
     def _finished_terms(self) -> tuple[tuple[Term, ...], dict[str, Combination]]:
         for entry in sorted(self._derivatives):
@@ -222,11 +232,3 @@ class SystemBuilder:
             if value
         )
         return tuple(terms), named_forms
-
-    def _refuse_poles(self, terms: Sequence[Term]) -> None:
-        for term in terms:
-            if term.power < 0:
-                raise InputError(
-                    f"{self._poles[term.row, term.column, term.power]}: the entry in row {term.row + 1}, "
-                    f"column {term.column + 1} has a pole in eps. Multiply masters by powers of eps."
-                )

@@ -9,6 +9,7 @@ from typing import Any
 from gridgen.errors import InputError
 from gridgen.system.builder import SystemBuilder
 from gridgen.system.model import Boundary, System
+from gridgen.system.rescaling import RemovablePoleError
 from gridgen.system.schema import FORMAT, BoundaryTable, EquationTable, SystemFile, TableSource
 from gridgen.system.tables import MasterIndex, Row, expect_columns, read_rows
 from gridgen.system.text import read_text
@@ -34,11 +35,19 @@ def read_system_data(data: dict[str, Any], base: Path = Path(), where: str = "sy
         raise InputError(
             f"{where}: has format {version}, and this gridgen reads up to {FORMAT}. Upgrade gridgen."
         )
-    return _Reader(validate(SystemFile, data, where), base, where).system()
+    file = validate(SystemFile, data, where)
+    eps_powers: tuple[int, ...] = ()
+    while True:
+        try:
+            return _Reader(file, base, where, eps_powers).system()
+        except RemovablePoleError as error:
+            if not file.equation.rescale:
+                raise
+            eps_powers = error.powers
 
 
 class _Reader:
-    def __init__(self, file: SystemFile, base: Path, where: str) -> None:
+    def __init__(self, file: SystemFile, base: Path, where: str, eps_powers: tuple[int, ...]) -> None:
         self.file, self.base, self.where = file, base, where
         self.masters = MasterIndex(file.masters)
         self.builder = SystemBuilder(
@@ -50,6 +59,7 @@ class _Reader:
             roots=file.roots,
             letters=file.letters,
             factor=file.equation.factor,
+            eps_powers=eps_powers,
             where=where,
         )
 
@@ -131,6 +141,4 @@ class _Reader:
         entries = read_entries(
             read_rows(boundary.values, self.base, where, 5), self.masters, file.orders, where
         )
-        return make_boundary(
-            point, entries, (len(file.masters), file.orders), scope.constants, boundary.digits
-        )
+        return make_boundary(point, entries, (len(file.masters), file.orders), scope.numbers, boundary.digits)

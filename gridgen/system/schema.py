@@ -59,6 +59,7 @@ class _Table(BaseModel):
 
 class EquationTable(_Table):
     factor: Text = "1"
+    rescale: StrictBool = False
     table: Rows | None = None
     derivatives: dict[str, Rows] | None = None
 

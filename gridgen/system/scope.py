@@ -58,7 +58,8 @@ class Scope:
         self.where = where
         self.variables = tuple(variables)
         self.algebra = Algebra(len(variables))
-        self.constants: dict[str, Exact] = {}
+        self.numbers: dict[str, Exact] = {}
+        """The value of each constant, and of each named root of a constant."""
         self.definitions: dict[str, Node] = {}
         self._tables: dict[str, str] = {}
         self._elements = {name: self.algebra.generator(i) for i, name in enumerate((*variables, EPS))}
@@ -68,8 +69,7 @@ class Scope:
             for name, expression in entries.items():
                 self._define(table, name, expression)
         self._evaluate_constants()
-        self._numbers = dict(self.constants)
-        self.constants = {name: self.constants[name] for name in constants}
+        self.constants = {name: self.numbers[name] for name in constants}
         for name in roots:
             for root in bits(max(self._named(name), default=0)):
                 self.algebra.root_names.setdefault(root, name)
@@ -81,7 +81,7 @@ class Scope:
         return self._tables.get(name) == table
 
     def number(self, expression: Expression, where: str) -> Exact:
-        return evaluate_constant(to_node(expression, where), where, self._numbers)
+        return evaluate_constant(to_node(expression, where), where, self.numbers)
 
     def evaluate(self, expression: Expression, where: str) -> Element:
         with located(where):
@@ -108,7 +108,7 @@ class Scope:
         return self.algebra.power(base, exponent.numerator)
 
     def _function(self, node: Call, where: str) -> Element:
-        for name in sorted(symbols(node) - self._numbers.keys()):
+        for name in sorted(symbols(node) - self.numbers.keys()):
             if name in self._tables or name not in BUILT_IN:
                 self._symbol(Symbol(name), where)
                 what = "a power that is not an integer or half of one" if as_power(node) else node.head
@@ -116,13 +116,7 @@ class Scope:
                     f"{name} stands inside {what}. Only sums, products, powers and square roots of it are "
                     "supported. Write products with *, and a letter without its logarithm."
                 )
-        return self._constant("c", self.number(node, where))
-
-    def _constant(self, name: str, value: Exact) -> Element:
-        """A number if the value is a real rational, otherwise a parameter."""
-        if not value.im and _is_short(value.re):
-            return self.algebra.number(value.re)
-        return self.algebra.constant(name, value)
+        return self.algebra.constant("c", self.number(node, where))
 
     def _symbol(self, symbol: Symbol, where: str) -> Element:
         name = symbol.name
@@ -146,11 +140,11 @@ class Scope:
 
     def _named_constant(self, name: str) -> Element:
         """Arithmetic on other constants is kept as such, so that ``s - M`` and ``s - 4 m`` are one factor."""
-        definition, value = self.definitions[name], self._numbers[name]
+        definition, value = self.definitions[name], self.numbers[name]
         derived = all(self.is_a("constants", used) for used in symbols(definition))
         if derived and all(isinstance(part, Symbol) or _is_arithmetic(part) for part in walk(definition)):
             return self.evaluate(definition, self.place(name))
-        return self._constant(name, value)
+        return self.algebra.constant(name, value)
 
     def _declare(self, table: str, name: str) -> None:
         if name == EPS or name in self._tables:
@@ -179,7 +173,7 @@ class Scope:
                 f"{self.place(cycle[0])}: is defined through itself ({' -> '.join(cycle)}). Break the cycle."
             ) from None
         for name in order:
-            open_names = [used for used in uses[name] if used not in self.constants]
+            open_names = [used for used in uses[name] if used not in self.numbers]
             varying = [used for used in open_names if used in self._tables or used == EPS]
             if self.is_a("constants", name) and varying:
                 raise InputError(
@@ -189,8 +183,8 @@ class Scope:
             constant_root = self.is_a("roots", name) and not varying and BUILT_IN.issuperset(open_names)
             if self.is_a("constants", name) or constant_root:
                 with located(self.place(name)):
-                    value = evaluate_constant(self.definitions[name], self.place(name), self.constants)
-                self.constants[name] = value
+                    value = evaluate_constant(self.definitions[name], self.place(name), self.numbers)
+                self.numbers[name] = value
 
 
 def _is_name(name: str) -> bool:
@@ -207,8 +201,3 @@ def _is_arithmetic(node: Node) -> bool:
     if node.head == "Power":
         return isinstance(node.args[-1], Number) and node.args[-1].value.denominator == 1
     return node.head in ("Plus", "Times")
-
-
-def _is_short(value: Fraction) -> bool:
-    """Whether a value is too simple to be an irrational number that was rounded."""
-    return value.numerator.bit_length() + value.denominator.bit_length() < 160
