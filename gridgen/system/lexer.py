@@ -95,8 +95,10 @@ class Source:
         line, column = self.position(offset)
         return InputError(f"{self.where}: line {line}, column {column}: {cause}")
 
-    def has_name(self, name: str) -> bool:
-        return re.search(rf"(?<![\w.`]){name}(?!\w)", self.text) is not None
+    @cached_property
+    def exponent_names(self) -> set[str]:
+        """The exponent markers that the text also uses as names, so that 2d-3 may be 2*d - 3."""
+        return set(re.findall(r"(?<![\w.`])[edD](?!\w)", self.text))
 
 
 def tokens(source: Source) -> Iterator[Token]:
@@ -142,7 +144,7 @@ def literal(token: Token, source: Source) -> Number:
     exponent, places = float(parts["exponent"] or 0), float(parts["places"] or _MACHINE_DIGITS)
     if max(abs(exponent), abs(places)) > MAX_EXPONENT:
         raise source.error(token.start, f"an exponent or precision may be at most {MAX_EXPONENT}")
-    if base and base.isalpha() and "." not in digits and base != "E" and source.has_name(base):
+    if base and "." not in digits and base in source.exponent_names:
         raise source.error(
             token.start, f"{token.text} may be a number or a multiple of {base}; write '*' or a decimal point"
         )

@@ -153,7 +153,8 @@ class _Parser:
             self.descend()
             exponent = self.signed()
             self.depth -= 1
-            if abs(_rough_value(exponent)) > MAX_EXPONENT:
+            size = _rough_value(exponent)
+            if math.hypot(size.real, size.imag) > MAX_EXPONENT:
                 raise self.source.error(start, f"an exponent may be at most {MAX_EXPONENT}")
             node = Call("Power", (node, exponent))
         return _negate(node) if negative else node

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterator
-from fractions import Fraction
 from itertools import product
 from typing import NamedTuple
 
@@ -22,9 +21,8 @@ from gridgen.system.importers.document import (
 from gridgen.system.importers.linear import MAX_EPS_POWER, eps_names
 from gridgen.system.importers.request import Request, Selection
 from gridgen.system.importers.series import holds_eps, split_series
-from gridgen.system.numbers import decimal_exponent, walk
 from gridgen.system.parser import ZERO, parse_expression
-from gridgen.system.syntax import Call, Node, Number, Symbol
+from gridgen.system.syntax import Call, Node, Symbol
 
 _TABLE_ROW = re.compile(r"([0-9]{1,9})\s+([-+]?[0-9]{1,9})\s+(\S+)(?:\s+(\S+))?")
 
@@ -64,21 +62,6 @@ def read_values(selection: Selection, masters: int, request: Request) -> ValueFi
     return found._replace(
         note=f"Values: {selection.path}, {found.note}, eps^{min(orders)} to eps^{max(orders)}."
     )
-
-
-def uncertainty_in(entries: list[Entry]) -> Callable[[Number], Fraction | None]:
-    """The error of a literal. Programs drop trailing zeros, so 0.5 is as good as the other decimals."""
-    numbers = (part for entry in entries for part in walk(entry.node) if isinstance(part, Number))
-    plain = [(abs(number.value), number.ulp) for number in numbers if number.ulp and not number.marked]
-    finest = min((ulp for _, ulp in plain), default=Fraction(0))
-    relative = Fraction(10) ** -max((decimal_exponent(size / ulp) for size, ulp in plain if size), default=0)
-
-    def uncertainty(number: Number) -> Fraction | None:
-        if number.marked or number.ulp is None:
-            return number.ulp
-        return min(number.ulp, max(finest, abs(number.value) * relative))
-
-    return uncertainty
 
 
 def _table_entry(row: Row) -> Entry:
