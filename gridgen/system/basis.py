@@ -19,7 +19,8 @@ from gridgen.system.ratio import Ratio
 
 _PRIME = 2**61 - 1
 _MAX_SAMPLES = 300
-_MAX_WORK = 20_000_000
+_BATCH = 8
+_MAX_WORK = 2_000_000
 """Monomials evaluated in the search among the forms with one product of roots."""
 _FORM_COST = 8
 """What a form costs the kernels besides its monomials, in units of one term of the equation."""
@@ -70,22 +71,30 @@ def _relations(
     table: FormTable, candidates: list[_Candidate]
 ) -> Iterator[tuple[_Candidate, list[tuple[_Candidate, Fraction]]]]:
     """Each rational form that seems to be a combination of the candidates before it."""
-    variables = table.algebra.variables
-    points = min(len(candidates) + 2, _MAX_SAMPLES)
-    if len(candidates) < 2 or points * sum(candidate.size() for candidate in candidates) > _MAX_WORK:
-        return
-    rows = [row for point in range(points) for row in _sample(table, candidates, point, variables)]
-    echelon, rank = nmod_mat(rows, _PRIME).rref()
-    reduced = [[int(entry) for entry in row] for row in echelon.tolist()[:rank]]
+    reduced = _echelon(table, candidates)
     pivots = [next(column for column, entry in enumerate(row) if entry) for row in reduced]
-    for column in sorted(set(range(len(candidates))) - set(pivots)):
+    for column in sorted(set(range(len(candidates))) - set(pivots)) if pivots else ():
         target = candidates[column]
         if not isinstance(table.forms[target.form], EvenForm):
             weights = zip(pivots, (row[column] for row in reduced), strict=True)
             yield target, [(candidates[pivot], _as_fraction(weight)) for pivot, weight in weights if weight]
 
 
-def _sample(table: FormTable, candidates: list[_Candidate], seed: int, variables: int) -> list[list[int]]:
+def _echelon(table: FormTable, candidates: list[_Candidate]) -> list[list[int]]:
+    """The non-zero rows of the reduced matrix of samples, taken until more of them add no rank."""
+    points = min(_MAX_SAMPLES, _MAX_WORK // sum(candidate.size() for candidate in candidates))
+    rows: list[list[int]] = []
+    for first in range(0, points, _BATCH):
+        fresh = [row for seed in range(first, first + _BATCH) for row in _sample(table, candidates, seed)]
+        echelon, rank = nmod_mat(rows + fresh, _PRIME).rref()
+        saturated = rank - len(rows) < _BATCH
+        rows = [[int(entry) for entry in row] for row in echelon.tolist()[:rank]]
+        if saturated:
+            break
+    return rows
+
+
+def _sample(table: FormTable, candidates: list[_Candidate], seed: int) -> list[list[int]]:
     """Every component of every candidate at one pseudo-random point."""
     generators = table.algebra.ring.nvars()
     point = [to_fmpq(pow(7 + seed * generators + i, 65537, _PRIME) % 2**30) for i in range(generators)]
@@ -97,7 +106,7 @@ def _sample(table: FormTable, candidates: list[_Candidate], seed: int, variables
             int(each.numerators[v](*point).p) * scale % _PRIME
             for each, scale in zip(candidates, scales, strict=True)
         ]
-        for v in range(variables)
+        for v in range(table.algebra.variables)
     ]
 
 

@@ -138,7 +138,7 @@ class SystemBuilder:
             if isinstance(expression, Mapping):
                 self._outputs[name] = {i: self.scope.evaluate(part, where) for i, part in expression.items()}
             else:
-                self._outputs[name] = self._linear.coefficients(to_node(expression, where), where)
+                self._outputs[name] = self._linear.read(expression, where)
 
     def set_odd(self, master: int, roots: Sequence[Expression], where: str = "odd") -> None:
         """State the roots whose sign a master follows. A root of a rational perfect square has no effect."""

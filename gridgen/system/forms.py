@@ -8,7 +8,7 @@ from fractions import Fraction
 from gridgen.system.algebra import Algebra, Element, bits
 from gridgen.system.model import EvenForm, Form, OddForm, Polynomial, Product, RationalForm
 from gridgen.system.numbers import to_fmpq, to_fraction
-from gridgen.system.ratio import Ratio, common_denominator, complexity, content, multiply
+from gridgen.system.ratio import ExpressionError, Ratio, common_denominator, complexity, content, multiply
 
 Combination = dict[int, Fraction]
 """A sum of forms, as the coefficient of each."""
@@ -62,6 +62,8 @@ class FormTable:
     def _factor_index(self, factor: Polynomial) -> int:
         index = self._factor_indices.setdefault(str(factor), len(self.factors))
         if index == len(self.factors):
+            if not self.algebra.varies(Ratio.of(factor)) and not any(self.algebra.value(Ratio.of(factor))):
+                raise ExpressionError("a denominator or a letter is zero for these constants. Check them.")
             self.factors.append(factor)
         return index
 

@@ -14,6 +14,7 @@ from flint import acb, arb, fmpq
 
 from gridgen.errors import InputError
 from gridgen.system.model import Exact
+from gridgen.system.parser import parse_expression
 from gridgen.system.syntax import Call, Node, Number, Symbol
 from gridgen.system.tomlfile import suggest
 
@@ -62,8 +63,6 @@ _EXACT_FUNCTIONS: dict[str, Callable[[Any, Any], tuple[Any, Any]]] = {
 
 def as_node(expression: Node | str, where: str) -> Node:
     """``expression``, parsed if it is text."""
-    from gridgen.system.parser import parse_expression
-
     return parse_expression(expression, where) if isinstance(expression, str) else expression
 
 

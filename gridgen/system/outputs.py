@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from fractions import Fraction
@@ -14,8 +15,10 @@ from gridgen.system.forms import FormTable
 from gridgen.system.model import Output, OutputTerm, Product
 from gridgen.system.numbers import as_node, to_fmpq, walk
 from gridgen.system.ratio import ExpressionError, Ratio, content
-from gridgen.system.scope import EPS, Scope
+from gridgen.system.scope import EPS, Expression, Scope, to_node
 from gridgen.system.syntax import Call, Node, Number, Symbol
+
+_ROUND_INDEX = re.compile(r"(?<![^\W\d])f\((\s*\d+\s*)\)")
 
 Linear = Mapping[int, Element]
 """The coefficient of each master."""
@@ -33,13 +36,18 @@ class LinearReader:
                 if isinstance(node, Symbol) or (isinstance(node, Call) and _is_indexed(node)):
                     self._masters[node] = index
 
-    def coefficients(self, node: Node, where: str) -> Linear:
+    def read(self, expression: Expression, where: str) -> Linear:
+        if isinstance(expression, str) and "f" not in (*self._scope.variables, *self._scope.definitions):
+            expression = _ROUND_INDEX.sub(r"f[\1]", expression)  # the parser reads f(3) as a product
+        return self._coefficients(to_node(expression, where), where)
+
+    def _coefficients(self, node: Node, where: str) -> Linear:
         algebra = self._scope.algebra
         master = self._master(node)
         if master is not None:
             return {master: algebra.number(1)}
         if isinstance(node, Call) and node.head == "Plus":
-            parts = [self.coefficients(term, where) for term in node.args]
+            parts = [self._coefficients(term, where) for term in node.args]
             masters = {master for part in parts for master in part}
             return {master: add(part[master] for part in parts if master in part) for master in masters}
         if isinstance(node, Call) and node.head == "Times":
@@ -47,7 +55,7 @@ class LinearReader:
             if len(linear) == 1:
                 others = (self._scope.element(factor, where) for factor in node.args if factor != linear[0])
                 weight = reduce(algebra.multiply, others, algebra.number(1))
-                inner = self.coefficients(linear[0], where)
+                inner = self._coefficients(linear[0], where)
                 return {master: algebra.multiply(weight, part) for master, part in inner.items()}
         if not self._holds_master(node) and not self._scope.element(node, where):
             return {}

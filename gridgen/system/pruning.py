@@ -9,7 +9,7 @@ from flint import fmpq_mpoly_ctx
 
 from gridgen.system.forms import FormTable
 from gridgen.system.model import EvenForm, Exact, Form, OddForm, OutputTerm, Polynomial, Product, Root, System
-from gridgen.system.ratio import ExpressionError, Ratio
+from gridgen.system.ratio import ExpressionError
 
 MAX_ROOTS = 62
 
@@ -90,8 +90,6 @@ class _Kept:
         in_radicands = [factor for radicand in self._radicands.values() for factor, _ in radicand.powers]
         self.factors = _numbering([*in_radicands, *(factor for part in parts for factor in _factors(part))])
         factors = [table.factors[factor] for factor in self.factors]
-        if any(not algebra.varies(Ratio.of(f)) and not any(algebra.value(Ratio.of(f))) for f in factors):
-            raise ExpressionError("a denominator or radicand is zero for these constants. Check them.")
         others = [polynomial for part in parts for polynomial in _polynomials(part)]
         self._choose_ring(draft, [*factors, *others, *(rule.polynomial for rule in draft.prescriptions)])
 

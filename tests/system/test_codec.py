@@ -1,0 +1,62 @@
+import dataclasses
+import json
+import zlib
+from pathlib import Path
+
+import pytest
+
+from gridgen.errors import GridgenError, InputError
+from gridgen.system.codec import decode_system, encode_system, fingerprint
+from gridgen.system.reader import read_system, read_system_text
+from tests.system.small import small
+
+FIXTURES = Path(__file__).parent / "fixtures"
+SOURCE = FIXTURES / "every_key.toml"
+
+
+def fields(system):
+    return {field.name: getattr(system, field.name) for field in dataclasses.fields(system)}
+
+
+def test_a_system_comes_back_exactly():
+    for system in (
+        read_system(SOURCE),
+        small(["1 2 7^9000/9^9000 0"], constants={"μ": "I"}, i0={"x - μ": "+"}),
+    ):
+        assert fields(decode_system(encode_system(system))) == fields(system)
+
+
+def test_format_1_stays_readable_and_keeps_its_fingerprint():
+    stored = decode_system((FIXTURES / "every_key.format1").read_bytes())
+    assert fields(stored) == fields(read_system(SOURCE))
+    assert fingerprint(stored) == "3e4c91f0fdebe70697ffb797b8e0534222eae4d30e754a1a44705e3d66e99528"
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "same"),
+    [
+        ("every key", "other", True),
+        ("W1", "odd", True),
+        ('W2 = "s + t"', 'W2 = "-2*(t + s)"', True),
+        ('"-3"', '"3"', False),
+        ("I/10", "I/11", False),
+        ("0123", "0124", False),
+        ('= "-"', '= "+"', False),
+        ("b/(r", "2*b/(r", False),
+    ],
+)
+def test_the_fingerprint_follows_the_mathematics(old, new, same):
+    edited = read_system_text(SOURCE.read_text().replace(old, new))
+    assert (fingerprint(edited) == fingerprint(read_system(SOURCE))) == same
+
+
+def test_a_newer_format_is_refused():
+    with pytest.raises(InputError, match="Upgrade gridgen"):
+        decode_system(zlib.compress(json.dumps({"format": 2}).encode()))
+
+
+def test_damage_is_reported():
+    data = encode_system(read_system(SOURCE))
+    for damaged in b"", data[:-2], data[:99] + bytes([data[99] ^ 1]) + data[100:], zlib.compress(b"[]"):
+        with pytest.raises(GridgenError, match="damaged"):
+            decode_system(damaged)
