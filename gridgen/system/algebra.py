@@ -30,11 +30,17 @@ def bits(mask: int) -> tuple[int, ...]:
 
 
 def add(elements: Iterable[Element]) -> Element:
-    total: Element = {}
+    by_mask: dict[int, list[Ratio]] = {}
     for element in elements:
         for mask, ratio in element.items():
-            total[mask] = total[mask] + ratio if mask in total else ratio
-    return {mask: ratio for mask, ratio in total.items() if ratio}
+            by_mask.setdefault(mask, []).append(ratio)
+    return {mask: total for mask, ratios in by_mask.items() if (total := _sum(ratios))}
+
+
+def _sum(ratios: list[Ratio]) -> Ratio:
+    """By halves, so that a long polynomial is not copied once for each of its terms."""
+    half = len(ratios) // 2
+    return _sum(ratios[:half]) + _sum(ratios[half:]) if half else ratios[0]
 
 
 def rational(element: Element) -> Fraction | None:

@@ -13,6 +13,9 @@ from gridgen.system.text import read_text
 from gridgen.system.tomlfile import suggest
 
 _INTEGER = re.compile(r"[+-]?[0-9]{1,9}")
+_NUMBER = r"[+-]?[0-9.]+(?:[eE][+-]?[0-9]+|/[0-9]+)?"
+_SEVERAL_NUMBERS = re.compile(rf"{_NUMBER}(?:\s+{_NUMBER})+")
+"""Surplus columns, which would otherwise read as a product or a difference."""
 
 
 class Row(NamedTuple):
@@ -39,6 +42,11 @@ def expect_columns(row: Row, *names: str) -> list[str]:
         raise InputError(
             f"{row.where}: has {len(row.cells)} column(s). Give {', '.join(names)}, separated by blanks; "
             "a comment starts with #."
+        )
+    if _SEVERAL_NUMBERS.fullmatch(row.cells[-1]):
+        raise InputError(
+            f"{row.where}: has more than {len(names)} columns. Give {', '.join(names)}, "
+            "the last as one expression, such as 1+2*I."
         )
     return row.cells
 

@@ -96,3 +96,9 @@ def test_an_unusable_expression_is_refused(read, expression, message):
 def test_every_variable_needs_its_derivative():
     with pytest.raises(InputError, match="derivatives: lacks y"):
         small(equation={"derivatives": {"x": []}})
+
+
+@pytest.mark.parametrize("row", ["W1 1 1 2 0", "W1 1 1 1/2 -3", "W1 1 1 0.5 1e-3 7"])
+def test_surplus_columns_are_not_read_as_arithmetic(row):
+    with pytest.raises(InputError, match="more than 4 columns"):
+        small(letters={"W1": "x"}, equation={"table": [row]})
