@@ -52,6 +52,8 @@ def _parts(text: str) -> tuple[str, str]:
         if real_rest or imaginary_rest:
             raise ValueError(text)
         return real, imaginary
+    if re.fullmatch(rf"\(\s*{_DECIMAL}(e[+-]?\d+)?\s*\)", text):  # in a spreadsheet, (2.5) is -2.5
+        raise ValueError(text)
     return _terms(text[1:-1] if re.fullmatch(r"\([^()]*\)", text) else text)
 
 

@@ -24,6 +24,7 @@ _TRAILING_COMMENT = re.compile(r"\s#\s.*|(?<=\d)\s+#.*")
 _ENCLOSED = re.compile(r'"[^"]*"|\([^()]*\)|\[[^\[\]]*\]|\{[^{}]*\}')
 _OPENING = re.compile(r'["(\[{]')
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_TOTAL = re.compile(r"((grand )?totals?|sum|mean|average):?", re.IGNORECASE)
 _HEADER_LINES = 10_000
 
 
@@ -39,6 +40,7 @@ def read_table(text: str, names: Names, exact: bool, path: str) -> tuple[Points,
     """The columns that hold variables, and which of them each variable is in."""
     header = _find_header(text, names, path)
     used, sources = used_columns(names.sources(header.labels, f"{path}, line {header.line}"))
+    _refuse_total(text, header, path)
     points = None if exact else _read_clean(text, header, used)
     return points or _Rows(header, used, exact, path).read(text), sources
 
@@ -130,13 +132,20 @@ def _starts_data(line: str, above: list[Header], names: Names) -> bool:
     return any(len(cells) >= len(names.variables) and all(map(_is_number, cells)) for cells in rows)
 
 
+def _refuse_total(text: str, header: Header, path: str) -> None:
+    """A spreadsheet's closing row of sums would pass for a point."""
+    last = text[-10_000:].rstrip(" \t\n,;").rpartition("\n")[2]
+    cells = _split(last, header.separator)
+    if cells != header.labels and not _COMMENT.match(last) and any(map(_TOTAL.fullmatch, cells)):
+        raise InputError(f"{path}: the last row, {last[:80]!r}, looks like a total, not a point. Remove it.")
+
+
 def _read_clean(text: str, header: Header, used: list[int]) -> Points | None:
     """Plain real numbers in full rows, at the speed of numpy's reader; None for anything else."""
     rows = (line for line in islice(_lines(text), header.line, None) if line)
     first = next((line for line in rows if line.strip() and not _COMMENT.match(line)), None)
     if first is None:
         return None
-    # A comment starts no number. Where the first column is not read as one, its start is checked below.
     fields = [(str(index), "f8" if index in used else "U1") for index in range(len(header.labels))]
     separator = None if header.separator in (_BLANKS, _WHOLE_LINE) else header.separator
     try:
@@ -145,7 +154,7 @@ def _read_clean(text: str, header: Header, used: list[int]) -> Points | None:
         )
     except ValueError:
         return None
-    if 0 not in used and np.isin(table["0"], list("#%!/ \t")).any():
+    if 0 not in used and np.isin(table["0"], list("#%!/ \t")).any():  # may be a row commented out
         return None
     return Points(np.stack([table[str(index)] for index in used], axis=1))
 
@@ -212,7 +221,7 @@ class _Rows:
             problem = f"{written[:80]!r} is not a number" if written else "the cell is empty"
             raise InputError(
                 f"{self._path}, line {number}, column {self._header.labels[column]}: {problem}. "
-                "Write it like 1.5, -2e-3, 3/7 or 1+2i, without units or thousands separators."
+                "Write it like 1.5, -2e-3, 3/7 or 1+2i, without brackets, units or thousands separators."
             ) from None
 
     def _check_marks(self) -> None:

@@ -98,6 +98,8 @@ def test_non_finite_points_keep_their_place(read):
         ("s,t_re,t_im\n1,2i,3\n", "must hold real numbers"),
         ("s,t\n1,5,2,5\n", "line 2.*decimal commas"),
         ("s,t,w\n1,2,3\n1,2\n", "line 3.*2 cell"),
+        ("s,t\n1,(2.25)\n", "without brackets"),
+        ("id,s,t\n1,1,2\nTotal,1,2\n", "looks like a total"),
         ("s,t\n1,\n", "line 2, column t: the cell is empty"),
         ("s,t\nx,2\n1,2\n", "line 2, column s: 'x' is not a number"),
         ("s,t\n1,2\n#N/A,2\n", "line 3.*not a number"),
