@@ -236,7 +236,8 @@ def _letter_family(
         gaps = listing(f"{name} lacks {min(numbers - found[name].keys())}" for name in found.keys() - fitting)
         raise InputError(
             f"{where}: no list {request.letters or 'of letters'} has an entry for each of the "
-            f"{len(numbers)} matrices ({gaps or 'none was found'}). Add the file with the letters"
+            f"{len(numbers)} matrices ({gaps or 'none was found'}). Add the file with the letters. "
+            "Derivative matrices go under [equation] derivatives in a system file"
         )
     return names[0], found[names[0]]
 

@@ -14,6 +14,7 @@ from tests import published
 
 pytestmark = published.needs_data
 NODES = 20
+TOLERANCE = 1e-12 if np.finfo(np.longdouble).eps < 1e-18 else 1e-9
 
 
 def extended(value):
@@ -74,7 +75,7 @@ def test_imported_equation_links_the_two_published_points(name, tmp_path):
         for rows in (initial, final)
     )
     result = transport(published.system_file(name, tmp_path), start, end, initial)
-    assert np.max(abs(result - final) / np.maximum(1, abs(final))) < 1e-10
+    assert np.max(abs(result - final) / np.maximum(1, abs(final))) < TOLERANCE
 
 
 def test_closed_forms_agree_with_the_independent_table():
