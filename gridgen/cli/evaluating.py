@@ -1,0 +1,88 @@
+"""``gridgen eval``."""
+
+import re
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from gridgen.cli.options import JsonOption
+from gridgen.errors import InputError
+
+if TYPE_CHECKING:
+    from gridgen.sampling.points import Points
+    from gridgen.system.model import Exact, System
+
+_BETWEEN_SETTINGS = re.compile(r"[,\s]+(?=[^\W\d]\w*\s*=)")
+
+
+def eval_command(
+    system: Annotated[Path, typer.Argument(metavar="SYSTEM", help="A system file.")],
+    coordinates: Annotated[
+        list[str] | None, typer.Argument(metavar="[NAME=VALUE]...", help="One point, as in s=5 t=-1/3+I/10.")
+    ] = None,
+    point: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=VALUE,...", help="A further point; may be repeated.")
+    ] = None,
+    points: Annotated[Path | None, typer.Option(help="A points file: CSV, .npy or HDF5.")] = None,
+    only: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Print this master or output; may be repeated.")
+    ] = None,
+    method: Annotated[str, typer.Option(help="spectral, bs, dopri5 or ck45.")] = "spectral",
+    precision: Annotated[str, typer.Option(help="auto, double or quad.")] = "auto",
+    rtol: Annotated[float, typer.Option(help="Relative tolerance.")] = 1e-10,
+    atol: Annotated[float, typer.Option(help="Absolute tolerance.")] = 1e-14,
+    boundaries: Annotated[Path | None, typer.Option(help="A saved boundary grid.")] = None,
+    as_json: JsonOption = False,
+    as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV, a row for each coefficient.")] = False,
+) -> None:
+    """Print the masters and outputs at some points, without a store. Exits with 1 if a point fails."""
+    from gridgen.boundaries.evaluator import Evaluator
+    from gridgen.boundaries.source import load_system
+    from gridgen.cli import values
+    from gridgen.jobs.spec import RunOptions
+    from gridgen.sampling.files import read_points
+    from gridgen.system.tomlfile import validate
+
+    written = ([" ".join(coordinates)] if coordinates else []) + (point or [])
+    if bool(written) == (points is not None):
+        raise InputError("Give either points as NAME=VALUE, or a file of them with --points.")
+    if as_json and as_csv:
+        raise InputError("Choose one of --json and --csv.")
+    settings = {"method": method, "precision": precision, "rtol": rtol, "atol": atol}
+    options, loaded = validate(RunOptions, settings, "gridgen eval"), load_system(system)
+    names = values.chosen_names(loaded, only)
+    batch = (
+        _parse_points(written, loaded)
+        if points is None
+        else read_points(points, loaded.variables, options.quad)
+    )
+    result = Evaluator(loaded, boundaries=boundaries, **options.for_evaluator())(batch.high, batch.low)
+    write = values.write_json if as_json else values.write_csv if as_csv else values.write_table
+    write(values.entries(loaded.variables, batch.high, result, names))
+    for status, count in result.failures().items():
+        print(f"{count:,} of {len(result):,} points {status.name}: {status.remedy}", file=sys.stderr)
+    if result.status.any():
+        raise typer.Exit(1)
+
+
+def _parse_points(texts: list[str], system: "System") -> "Points":
+    import numpy as np
+
+    from gridgen.sampling.points import Points, split
+
+    parts = np.array([[[split(x.re), split(x.im)] for x in _parse_point(text, system)] for text in texts])
+    high, low = np.moveaxis(parts[:, :, 0] + 1j * parts[:, :, 1], -1, 0)
+    return Points(high, low)
+
+
+def _parse_point(text: str, system: "System") -> "list[Exact]":
+    from gridgen.sampling.layout import number
+
+    settings = [setting.partition("=") for setting in _BETWEEN_SETTINGS.split(text.strip(", "))]
+    given = {name.strip(): value for name, equals, value in settings if equals}
+    if len(given) != len(settings) or given.keys() != set(system.variables):
+        form = " ".join(f"{name}=..." for name in system.variables)
+        raise InputError(f"Point {text!r}: give each variable of {system.name} once, as in: {form}")
+    return [number(given[name], system, f"{name}={given[name]}") for name in system.variables]

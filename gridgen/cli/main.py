@@ -1,0 +1,88 @@
+"""The ``gridgen`` command. Each module of commands imports what is heavy inside its functions."""
+
+from __future__ import annotations
+
+import os
+import signal
+import sys
+from collections.abc import Callable
+from functools import wraps
+from typing import Annotated, Any
+
+import typer
+
+from gridgen import __version__
+from gridgen.cli import boundaries, evaluating, importing, inspecting, running
+from gridgen.errors import GridgenError
+
+COMMANDS: dict[str, Callable[..., None]] = {
+    "run": running.run_command,
+    "resume": running.resume_command,
+    "status": inspecting.status_command,
+    "verify": inspecting.verify_command,
+    "eval": evaluating.eval_command,
+    "boundaries": boundaries.boundaries_command,
+    "import": importing.import_command,
+}
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"gridgen {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Grids of Feynman master integrals from their differential equations.
+
+    Exit codes: 0 done, 1 failed or damaged, 2 bad input. Set GRIDGEN_TRACEBACK=1 to see tracebacks.
+    """
+
+
+def _reporting_errors(command: Callable[..., None]) -> Callable[..., None]:
+    @wraps(command)
+    def guarded(**arguments: Any) -> None:
+        try:
+            command(**arguments)
+        except (typer.Exit, typer.Abort, typer.BadParameter, BrokenPipeError):
+            raise
+        except (Exception, KeyboardInterrupt) as error:
+            if os.environ.get("GRIDGEN_TRACEBACK"):
+                raise
+            print(_message(error), file=sys.stderr)
+            raise typer.Exit(error.exit_code if isinstance(error, GridgenError) else 1) from None
+
+    return guarded
+
+
+def _message(error: BaseException) -> str:
+    if isinstance(error, KeyboardInterrupt):
+        return str(error) or "Stopped."
+    if isinstance(error, GridgenError | OSError):
+        return f"Error: {error}"
+    return (
+        f"Internal error: {type(error).__name__}: {error}\n"
+        "Please report it, with the traceback that GRIDGEN_TRACEBACK=1 shows."
+    )
+
+
+for _name, _command in COMMANDS.items():
+    app.command(_name)(_reporting_errors(_command))
+
+
+def main() -> None:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # a batch system's stop is a Ctrl-C
+    app(prog_name="gridgen")

@@ -1,0 +1,93 @@
+"""The state of a store, for anyone who can read it. Nothing here writes, or needs dask."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, Literal
+
+from pydantic import BaseModel
+
+from gridgen.jobs.journal import Run, last_run
+from gridgen.store.claim import Driver, live_driver
+from gridgen.store.folder import Location
+from gridgen.store.store import Store
+from gridgen.store.survey import Survey, survey
+from gridgen.transport.status import Status
+
+State = Literal["complete", "running", "incomplete", "damaged"]
+
+
+class Report(BaseModel):
+    """What ``gridgen status --json`` prints."""
+
+    store: str
+    system: str
+    state: State
+    points: int
+    points_done: int
+    chunks: int
+    chunks_done: int
+    chunk_size: int
+    points_failed: int
+    failures: dict[str, int]
+    """Finished points by the name of their status, for each but OK."""
+    digits: dict[str, int | None]
+    """The estimated digits of a point's worst coefficient: worst, 99.9% and median over points."""
+    points_quad: int
+    points_checked: int
+    seconds_per_point: float | None
+    """On one worker, without storage."""
+    seconds_left: float | None
+    damage: list[str]
+    damaged_chunks: list[int]
+    driver: Driver | None
+    last_run: Run | None
+    settings: dict[str, Any]
+    provenance: dict[str, Any]
+
+
+def status(store: Location) -> Report:
+    """Progress and failures. It notices missing and truncated files, but reads no results."""
+    return _report(Store.open(store), deep=False)
+
+
+def verify(store: Location, progress: Callable[[int, int], None] | None = None) -> Report:
+    """Like ``status``, after checking every stored byte against its checksum."""
+    return _report(Store.open(store), deep=True, progress=progress)
+
+
+def _report(store: Store, deep: bool, progress: Callable[[int, int], None] | None = None) -> Report:
+    driver = live_driver(store.folder)  # first, or a run that ends meanwhile would look abandoned
+    found = survey(store, deep, progress)
+    layout, tally = store.manifest.results, found.tally
+    return Report(
+        store=store.location,
+        system=store.manifest.name,
+        state=_state(found, driver),
+        points=layout.rows,
+        points_done=tally.points,
+        chunks=layout.chunks,
+        chunks_done=int(found.done.sum()),
+        chunk_size=layout.chunk_size,
+        points_failed=sum(tally.failures.values()),
+        failures={Status(code).name: count for code, count in sorted(tally.failures.items())},
+        digits={"worst": tally.digits_of(1), "99.9%": tally.digits_of(0.999), "median": tally.digits_of(0.5)},
+        points_quad=tally.quad,
+        points_checked=tally.checked,
+        seconds_per_point=tally.seconds / tally.points if tally.points else None,
+        seconds_left=(layout.rows - tally.points) / driver.rate if driver and driver.rate else None,
+        damage=[*found.damaged_files.values(), *found.damaged.values()],
+        damaged_chunks=list(found.damaged),
+        driver=driver,
+        last_run=last_run(store),
+        settings=store.manifest.settings,
+        provenance=store.manifest.provenance,
+    )
+
+
+def _state(found: Survey, driver: Driver | None) -> State:
+    if found.done.all() and not found.damaged_files:
+        return "complete"
+    if driver is not None:
+        return "running"
+    return "damaged" if found.damaged or found.damaged_files else "incomplete"

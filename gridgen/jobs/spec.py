@@ -1,0 +1,104 @@
+"""The job file."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+from gridgen.boundaries.source import load_system
+from gridgen.errors import InputError
+from gridgen.sampling.sampler import Sampler, make_sampler
+from gridgen.sampling.spec import SampleSpec
+from gridgen.store.folder import Location, is_url
+from gridgen.system.model import System
+from gridgen.system.text import read_text
+from gridgen.system.tomlfile import parse_toml, validate
+
+
+class _Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class RunOptions(_Table):
+    workers: int | None = Field(default=None, ge=1, strict=True)
+    chunk_size: int | None = Field(default=None, ge=1, strict=True)
+    method: Literal["spectral", "bs", "dopri5", "ck45"] = "spectral"
+    precision: Literal["auto", "double", "quad"] = "auto"
+    rtol: float = Field(default=1e-10, ge=0, lt=1)
+    atol: float = Field(default=1e-14, ge=0)
+    cross_check: float = Field(default=0.0, ge=0, le=1)
+
+    @model_validator(mode="after")
+    def _has_a_tolerance(self) -> Self:
+        if self.rtol == self.atol == 0:
+            raise ValueError("rtol and atol are both 0, which no point can meet. Raise one of them")
+        return self
+
+    @property
+    def quad(self) -> bool:
+        return self.precision == "quad"
+
+    def for_evaluator(self) -> dict[str, Any]:
+        return self.model_dump(include={"method", "precision", "rtol", "atol"})
+
+
+class BoundaryOptions(_Table):
+    path: str | None = Field(default=None, min_length=1)
+    size: int | None = Field(default=None, ge=0, strict=True)
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        if self.path is not None and self.size is not None:
+            raise ValueError("give 'path' to reuse a boundary grid or 'size' to build one, not both")
+        return self
+
+
+class JobSpec(_Table):
+    system: str = Field(min_length=1)
+    store: str | None = Field(default=None, min_length=1)
+    samples: SampleSpec
+    run: RunOptions = RunOptions()
+    boundaries: BoundaryOptions = BoundaryOptions()
+
+
+@dataclass(frozen=True)
+class Job:
+    path: Path
+    text: str
+    spec: JobSpec
+
+    def input_path(self, name: str) -> Path:
+        return self.path.parent / Path(name).expanduser()
+
+    def store_location(self, override: Location | None = None) -> str:
+        """The override as it stands, else the job's ``store`` relative to the job file."""
+        if override is not None:
+            return os.fspath(override)
+        if self.spec.store is None:
+            raise InputError(f'{self.path}: no store is named. Add store = "grid.zarr", or pass --store.')
+        return self.spec.store if is_url(self.spec.store) else str(self.input_path(self.spec.store))
+
+    def load_system(self) -> System:
+        return load_system(self.input_path(self.spec.system))
+
+    def make_sampler(self, system: System) -> Sampler:
+        try:
+            return make_sampler(self.spec.samples, system, self.path.parent, exact=self.spec.run.quad)
+        except InputError as error:  # the sampler knows its keys, but not the file that they are in
+            raise InputError(f"{self.path}: {error}") from None
+
+
+def parse_job(text: str, where: str) -> JobSpec:
+    data = parse_toml(text, where)
+    if "variables" in data and "samples" not in data:
+        raise InputError(f"{where}: this is a system, not a job. Name it as 'system' in a job file.")
+    return validate(JobSpec, data, where)
+
+
+def read_job(path: Location) -> Job:
+    text = read_text(Path(path))
+    return Job(Path(path), text, parse_job(text, os.fspath(path)))

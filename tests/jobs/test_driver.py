@@ -1,0 +1,124 @@
+import shutil
+import subprocess
+import sys
+from fractions import Fraction
+
+import numpy as np
+import pytest
+
+from gridgen import Evaluator, GridgenError, InputError, Status, open_grid
+from gridgen.jobs.driver import resume, run
+from gridgen.jobs.report import status, verify
+from gridgen.jobs.worker import ChunkWorker
+from gridgen.store.store import Store
+from tests.runs import BOX, FILE, assert_same_bits, chunk_files, write_job
+from tests.stores import flip_bit
+
+
+@pytest.fixture
+def store(tmp_path, undisturbed):
+    return shutil.copytree(undisturbed, tmp_path / "copy.zarr")
+
+
+def test_the_store_holds_what_the_evaluator_gives(undisturbed):
+    grid, report = open_grid(undisturbed), status(undisturbed)
+    assert (report.state, report.failures) == ("complete", {})
+    assert report.points_checked == pytest.approx(120, abs=2)
+    assert report.digits["worst"] >= 10
+    # The tadpole is -eps log M2 at this order, whatever the path.
+    np.testing.assert_allclose(grid.output("tadpole_M", 1)[0], -np.log(grid.points[:, 2]), rtol=1e-10)
+    direct = Evaluator(grid.system, boundaries=grid.boundaries)(grid.points[495:505])
+    np.testing.assert_array_equal(grid.values[495:505], direct.values)
+    np.testing.assert_array_equal(grid.start[495:505], direct.start)
+
+
+def test_resume_computes_just_what_is_damaged(store, undisturbed, client):
+    sound = {path: mark for path, mark in chunk_files(store).items() if path.name in ("0.json", "c.0.0.0")}
+    flip_bit(store / "errors/c.1.0.0", 999)
+    (store / "meta/chunks/2.json").write_text("")
+    (store / "values/zarr.json").unlink()
+    flip_bit(store / "meta/boundaries.h5", 50)
+    found = verify(store)
+    assert (found.state, found.damaged_chunks, len(found.damage)) == ("damaged", [1, 2], 4)
+    assert resume(store, client=client).last_run.chunks == 2
+    assert verify(store).state == "complete"
+    assert sound.items() <= chunk_files(store).items()
+    assert_same_bits(store, undisturbed)
+    assert resume(store).last_run.chunks == 0
+
+
+def test_damage_that_cannot_be_repaired_is_an_error(store):
+    flip_bit(store / "meta/system.bin", 50)
+    with pytest.raises(GridgenError, match=r"system\.bin"):
+        resume(store)
+
+
+def test_chunks_need_no_scheduler(store, undisturbed):
+    for share in (0, 1):
+        worker = ChunkWorker(Store.open(store))
+        for chunk in range(share, 3, 2):
+            worker.store.results.discard(chunk)
+            worker.compute(chunk, run="array")
+    assert verify(store).state == "complete"
+    assert_same_bits(store, undisturbed)
+
+
+def test_a_chunk_that_keeps_failing_is_reported_and_the_rest_completes(store, client):
+    for chunk in range(3):
+        Store.open(store).results.discard(chunk)
+    (store / "values/c.1.0.0").mkdir()
+    with pytest.raises(GridgenError, match=r"chunk 1 \(points 500 to 999\)"):
+        resume(store, client=client)
+    report = status(store)
+    assert (report.state, report.chunks_done, report.last_run.outcome) == ("incomplete", 2, "failed")
+
+
+def test_points_from_a_file_are_kept_in_the_store(tmp_path, client):
+    job, store = write_job(tmp_path, "chunk_size = 2", FILE), tmp_path / "grid.zarr"
+    (tmp_path / "points.csv").write_text("M2,s,m2\n3,-2,1\n3,nan,1\n5,20,1\n")
+    assert run(job, client=client).failures == {"NON_FINITE_INPUT": 1}
+    (tmp_path / "points.csv").unlink()
+    (store / "points/c.1.0").unlink()
+    resume(store, client=client)
+    grid = open_grid(store)
+    np.testing.assert_array_equal(grid.points[::2], [[-2, 1, 3], [20, 1, 5]])
+    assert grid.status[:].tolist() == [0, Status.NON_FINITE_INPUT, 0]
+    np.testing.assert_allclose(grid.output("tadpole_M", 1)[0], -np.log([3, np.nan, 5]), rtol=1e-10)
+
+
+def test_quad_keeps_the_digits_of_points_and_values(tmp_path, client):
+    job = write_job(tmp_path, 'precision = "quad"\nrtol = 1e-27\natol = 1e-28', FILE, "size = 0")
+    (tmp_path / "points.csv").write_text("s,m2,M2\n-2,1,0.1\n")
+    run(job, client=client)
+    value = open_grid(tmp_path / "grid.zarr").exact("tadpole_M", 1)[0]
+    assert abs(value.re - Fraction("2.30258509299404568401799145468436420760")) < 1e-26  # log 10
+
+
+def test_run_overwrites_nothing(tmp_path, store):
+    job, files = write_job(tmp_path), chunk_files(store)
+    before = sorted(tmp_path.rglob("*"))
+    for place in (store, tmp_path, job):
+        with pytest.raises(InputError, match="--store"):
+            run(job, place)
+    assert sorted(tmp_path.rglob("*")) == before and chunk_files(store) == files
+
+
+def test_a_plan_too_large_for_the_disk_is_refused(tmp_path):
+    with pytest.raises(InputError, match="free"):
+        run(write_job(tmp_path, samples=BOX.replace("1200", str(2**45)).replace("sobol", "random")))
+    assert not (tmp_path / "grid.zarr").exists()
+
+
+def test_a_script_needs_no_main_guard(tmp_path):
+    job, script = write_job(tmp_path, "workers = 1", boundaries="size = 0"), tmp_path / "script.py"
+    script.write_text(f"from gridgen.jobs.driver import run\nprint('once')\nprint(run({str(job)!r}).state)")
+    assert subprocess.check_output([sys.executable, script], text=True).split() == ["once", "complete"]
+
+
+def test_reading_needs_neither_dask_nor_numba(undisturbed):
+    code = (
+        "import sys, gridgen; from gridgen.jobs.report import verify;"
+        f"gridgen.open_grid({str(undisturbed)!r})[:]; verify({str(undisturbed)!r}); print(*sys.modules)"
+    )
+    modules = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert not {"dask", "distributed", "numba"} & set(modules)
