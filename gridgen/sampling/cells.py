@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from decimal import Context, Decimal
 from fractions import Fraction
 
 from gridgen.sampling.points import split
@@ -19,18 +20,18 @@ _TERM = re.compile(
 _PAIR = re.compile(r"(?:complex)?[(\[{]([^,;]+)[,;]([^,;]+)[)\]}]")
 _BRACKETED_FRACTION = re.compile(r"\((\d+/\d+|\d+\*i)\)")
 _GAP = re.compile(r"[\d.,]\s+[\d.,]")
+_PLAIN = re.compile(rf"[+-]?{_DECIMAL}(?:[eE][+-]?\d{{1,2}})?")
+_REMAINDER = Context(prec=40)
 _LONGEST = 2000
 
 
 def parse_cell(text: str, exact: bool) -> tuple[complex, complex]:
     """A number rounded to double and, if ``exact``, its remainder. Raises ValueError for anything else."""
-    if not exact and "_" not in text:
-        try:
-            return float(text), 0.0
-        except ValueError:
-            pass
     if len(text) > _LONGEST:
         raise ValueError(text)
+    if _PLAIN.fullmatch(text):
+        high = float(text)
+        return high, float(_REMAINDER.subtract(Decimal(text), Decimal(high))) if exact else 0.0
     (re_high, re_low), (im_high, im_low) = (_real(part, exact) for part in _parts(text))
     return complex(re_high, im_high), complex(re_low, im_low)
 
