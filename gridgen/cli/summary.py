@@ -38,7 +38,7 @@ def _activity(report: Report) -> Lines:
     elif run is not None and run.outcome == "unfinished":
         yield "last run", f"began {run.provenance['time']} and was killed"
     elif run is not None:
-        repaired = f", {run.repaired_chunks:,} damaged chunks dropped" if run.repaired_chunks else ""
+        repaired = f"; damaged chunks found: {run.repaired_chunks:,}" if run.repaired_chunks else ""
         yield "last run", f"{run.outcome}, {run.points:,} points in {_duration(run.seconds)}{repaired}"
         if run.rate:
             yield "rate", f"{_rate(run.rate)} on {run.workers} worker{'s' * (run.workers != 1)}"

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
 from gridgen.boundaries.source import load_system
 from gridgen.errors import InputError
@@ -22,10 +22,17 @@ from gridgen.system.tomlfile import parse_toml, validate
 class _Table(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
+    @field_validator("workers", "chunk_size", "rtol", "atol", "size", mode="before", check_fields=False)
+    @classmethod
+    def _is_no_boolean(cls, value: Any) -> Any:
+        if isinstance(value, bool):
+            raise ValueError("write a number")
+        return value
+
 
 class RunOptions(_Table):
-    workers: int | None = Field(default=None, ge=1, strict=True)
-    chunk_size: int | None = Field(default=None, ge=1, strict=True)
+    workers: int | None = Field(default=None, ge=1)
+    chunk_size: int | None = Field(default=None, ge=1)
     method: Literal["spectral", "bs", "dopri5", "ck45"] = "spectral"
     precision: Literal["auto", "double", "quad"] = "auto"
     rtol: float = Field(default=1e-10, ge=0, lt=1)
@@ -48,7 +55,7 @@ class RunOptions(_Table):
 
 class BoundaryOptions(_Table):
     path: str | None = Field(default=None, min_length=1)
-    size: int | None = Field(default=None, ge=0, strict=True)
+    size: int | None = Field(default=None, ge=0)
 
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:
@@ -96,6 +103,8 @@ def parse_job(text: str, where: str) -> JobSpec:
     data = parse_toml(text, where)
     if "variables" in data and "samples" not in data:
         raise InputError(f"{where}: this is a system, not a job. Name it as 'system' in a job file.")
+    if isinstance(data.get("samples"), dict) and "kind" not in data["samples"]:
+        raise InputError(f'{where}: samples.kind: is missing. Add one, such as kind = "file" or "sobol".')
     return validate(JobSpec, data, where)
 
 

@@ -41,6 +41,7 @@ def test_help_imports_nothing_heavy():
         ({"boundaries": 'size = 3\npath = "b.h5"'}, "not both"),
         ({"boundaries": 'path = "absent.h5"'}, "absent.h5"),
         ({"system": "absent.toml"}, "absent.toml"),
+        ({"samples": 'path = "points.csv"'}, "samples.kind: is missing"),
         ({"samples": FILE}, "points.csv"),
         ({"samples": 'kind = "sobol"\ncount = 5\naxes = { x = [0, 1] }'}, "job.toml: samples.axes: 'x'"),
     ],
