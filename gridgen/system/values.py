@@ -63,7 +63,7 @@ def make_boundary(
     masters, (lowest, highest) = shape
     values = [[Exact(Fraction(0))] * (highest - lowest + 1) for _ in range(masters)]
     errors = [[0.0] * (highest - lowest + 1) for _ in range(masters)]
-    precision = _TablePrecision(part for _, parts in entries.values() for part in parts)
+    precision = TablePrecision(part for _, parts in entries.values() for part in parts)
     uncertainty = precision.uncertainty if digits is None else lambda _: None
     for (master, order), (where, parts) in entries.items():
         with located(where):
@@ -96,7 +96,7 @@ def _is_short(number: Number) -> bool:
     return simple and abs(number.value) < 10**4 and not number.marked
 
 
-class _TablePrecision:
+class TablePrecision:
     """The typical precision of a table's long decimals, which its short ones share."""
 
     def __init__(self, nodes: Iterable[Node]) -> None:

@@ -14,7 +14,7 @@ from gridgen.system.importers.request import Request
 from gridgen.system.importers.values import Entry, ValueFile, read_values
 from gridgen.system.model import Exact
 from gridgen.system.numbers import DIGITS, decimal_exponent, evaluate_with_error
-from gridgen.system.values import _TablePrecision
+from gridgen.system.values import TablePrecision
 
 _SLACK = 100
 """Two files may differ by this many times their stated errors."""
@@ -78,7 +78,7 @@ def _merge(
     known: dict[tuple[int, int], Value] = {}
     failures = {}
     for file in files:
-        uncertainty = _TablePrecision(entry.node for entry in file.entries).uncertainty
+        uncertainty = TablePrecision(entry.node for entry in file.entries).uncertainty
         for entry in (entry for entry in file.entries if entry.order <= highest):
             key = entry.master, entry.order
             try:

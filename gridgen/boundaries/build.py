@@ -1,0 +1,126 @@
+"""Building a boundary grid to suit a set of samples."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from os import PathLike
+from typing import Any
+
+import numpy as np
+
+from gridgen.boundaries.grid import BoundaryGrid
+from gridgen.boundaries.nearest import Chart, Finder, features, make_chart, make_tree, search
+from gridgen.boundaries.points import as_points
+from gridgen.boundaries.source import load_system
+from gridgen.errors import InputError
+from gridgen.system.model import System
+from gridgen.transport.engine import Engine, Goal, pack_points
+from gridgen.transport.status import Status
+
+_SAMPLES_PER_START = 100  # a start costs some tens of samples, as it is computed in quad
+_MOST_STARTS, _MOST_BYTES = 4096, 64 * 2**20
+_GROWTH = 8  # each round starts from all earlier ones, so errors pass through few transports
+
+
+def build_boundary_grid(
+    system: str | PathLike[str] | System,
+    pilot: Any,
+    samples: int | None = None,
+    size: int | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> BoundaryGrid:
+    """Start points where the ``pilot`` points lie, computed in double-double and checked against each other.
+
+    ``size`` is the number of points to add to the system's own; by default it suits a job of ``samples``
+    points (or as many as the pilot has). ``progress`` is called with the points done and their total.
+    """
+    system = load_system(system)
+    grid, points = BoundaryGrid.of_system(system), as_points(pilot, system.variables)[0]
+    if size is None:
+        size = _default_size(grid, points, len(points) if samples is None else samples)
+    if size <= 0:
+        return grid
+    engine = Engine(system)
+    points = points[np.isfinite(points).all(axis=1)]
+    points = np.unique(points[Finder(system, engine.tables.factors, grid).in_tube(points)], axis=0)
+    points = _spread(make_chart(system, engine.tables.factors), points, size)
+    done = 0
+    while done < len(points):
+        goal = min(len(points), max(_GROWTH, _GROWTH * done))
+        finder = Finder(system, engine.tables.factors, grid)
+        starts = engine.starts(pack_points(grid.points, grid.points_low), grid.values, grid.low, grid.errors)
+        for part in np.array_split(points[done:goal], min(16, goal - done)):
+            batch = engine.run(
+                starts, pack_points(part), *finder.candidates(part), Goal(1e-20, 1e-24, True, True)
+            )
+            reached = batch.status <= Status.TOLERANCE_MISSED
+            values = (
+                a[reached].reshape(-1, *grid.values.shape[1:]) for a in (batch.high, batch.low, batch.errors)
+            )
+            grid = grid.extended(part[reached], *_cleaned(*values))
+            done += len(part)
+            if progress is not None:
+                progress(done, len(points))
+    return _verified(system, engine, grid)
+
+
+def _default_size(grid: BoundaryGrid, pilot: np.ndarray, samples: int) -> int:
+    dimensions = int((pilot != pilot[:1]).any(axis=0).sum())
+    return min(
+        samples // _SAMPLES_PER_START,
+        128**dimensions,
+        _MOST_STARTS,
+        _MOST_BYTES // (40 * grid.values[0].size),
+    )
+
+
+def _spread(chart: Chart, points: np.ndarray, size: int) -> np.ndarray:
+    """Points central to equal shares of the pilot (k-medoids), in an order whose every beginning is spread."""
+    placed = features(chart, points)
+    chosen = np.argsort(np.arange(len(points), dtype=np.uint64) * np.uint64(0x9E3779B97F4A7C15))[:size]
+    for _ in range(4 if size < len(points) else 0):
+        cell = search(make_tree(placed[chosen]), placed)[:, 0]
+        centres = np.zeros((len(chosen), placed.shape[1]))
+        np.add.at(centres, cell, placed)
+        centres /= np.maximum(1, np.bincount(cell, minlength=len(chosen)))[:, None]
+        order = np.lexsort((((placed - centres[cell]) ** 2).sum(axis=1), cell))
+        chosen = order[np.unique(cell[order], return_index=True)[1]]
+    return points[chosen]
+
+
+def _cleaned(
+    high: np.ndarray, low: np.ndarray, errors: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Drop imaginary parts that are mere noise of a detour, so that real regions keep to real arithmetic."""
+    noise = np.where(np.abs(high.imag) <= errors, 1j, 0j)
+    return high - noise * high.imag, low - noise * low.imag, errors + np.abs(noise * high.imag)
+
+
+def _verified(system: System, engine: Engine, grid: BoundaryGrid) -> BoundaryGrid:
+    """Reach each point from a neighbour. A grid whose points disagree would make results depend on it."""
+    finder, packed = Finder(system, engine.tables.factors, grid), pack_points(grid.points, grid.points_low)
+    candidates, free = finder.candidates(grid.points)
+    others = np.where(candidates == np.arange(len(grid))[:, None], -1, candidates)
+    others = np.take_along_axis(others, np.argsort(others < 0, axis=1, kind="stable"), axis=1)
+    starts = engine.starts(packed, grid.values, grid.low, grid.errors)
+    batch = engine.run(starts, packed, others, free, Goal(1e-10, 1e-14))
+    gap = np.abs(batch.high - starts.high)
+    wrong = gap > 1e3 * (batch.errors + starts.errors) + 1e-13 * np.abs(starts.high).max(
+        axis=1, keepdims=True
+    )
+    if not wrong.any():
+        return grid
+    keep = (np.arange(len(grid)) < grid.given) | (grid.points.imag == grid.points[0].imag).all(axis=1)
+    if not keep.all():  # there are singularities off the real slice, so only straight lines are safe there
+        return _verified(system, engine, grid.subset(keep))
+    point, slot = np.unravel_index(np.where(wrong, gap, 0).argmax(), gap.shape)
+    master, order = divmod(int(slot), grid.values.shape[2])
+    place = ", ".join(
+        f"{name} = {x if x.imag else x.real:.6g}"
+        for name, x in zip(system.variables, grid.points[point], strict=True)
+    )
+    raise InputError(
+        f"System {system.name!r}: master {system.masters[master]} at eps^{order + system.orders[0]} depends on the "
+        f"path, by {gap[point, slot]:.1e} at {place}. The equation is not integrable, its boundary points "
+        "disagree, or its [i0] prescriptions contradict each other. Run 'gridgen check'."
+    )

@@ -1,0 +1,126 @@
+"""The boundary grid: the masters at many start points, and its HDF5 file."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from gridgen.errors import GridgenError, InputError
+from gridgen.system.codec import fingerprint
+from gridgen.system.model import System
+from gridgen.transport.arrays import split_complex
+
+FORMAT, VERSION = "gridgen boundary grid", 1
+
+_ARRAYS = ("points", "points_low", "values", "low", "errors")
+_GIVEN_SAFETY = 3.0  # errors of given values add in quadrature, though tables cut short all err one way
+
+
+@dataclass(frozen=True, eq=False)
+class BoundaryGrid:
+    """Start points in double-double. The first ``given`` are the system's own boundary points."""
+
+    points: np.ndarray
+    """complex128 [point, variable]"""
+    points_low: np.ndarray
+    values: np.ndarray
+    """complex128 [point, master, order], with principal roots."""
+    low: np.ndarray
+    errors: np.ndarray
+    given: int
+    variables: tuple[str, ...]
+    fingerprint: str
+    """Of the system."""
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    @classmethod
+    def of_system(cls, system: System, identify: bool = True) -> BoundaryGrid:
+        """Just the system's own boundary points; without ``identify`` it has no fingerprint."""
+        given = system.boundaries
+        points = split_complex(x for boundary in given for x in boundary.point)
+        values = split_complex(x for boundary in given for master in boundary.values for x in master)
+        errors = np.array([boundary.errors for boundary in given], dtype=float)
+        high, low = (part.reshape(errors.shape) for part in values)
+        errors = _GIVEN_SAFETY * errors + 2.0**-106 * np.abs(high) * (low != 0)
+        first, second = (part.reshape(len(given), -1) for part in points)
+        return cls(
+            first,
+            second,
+            high,
+            low,
+            errors,
+            len(given),
+            system.variables,
+            fingerprint(system) if identify else "",
+        )
+
+    def extended(
+        self, points: np.ndarray, values: np.ndarray, low: np.ndarray, errors: np.ndarray
+    ) -> BoundaryGrid:
+        new = zip(_ARRAYS, (points, np.zeros_like(points), values, low, errors), strict=True)
+        return replace(self, **{name: np.concatenate([getattr(self, name), part]) for name, part in new})  # type: ignore[arg-type]
+
+    def subset(self, keep: np.ndarray) -> BoundaryGrid:
+        """The points of a mask, which must keep the given ones."""
+        return replace(self, **{name: getattr(self, name)[keep] for name in _ARRAYS})
+
+    def save(self, target: str | os.PathLike[str] | BinaryIO) -> None:
+        """Write the HDF5 file. A path gets the whole file or stays as it was."""
+        if not isinstance(target, str | os.PathLike):
+            self._write(target)
+            return
+        partial = Path(f"{os.fspath(target)}.{os.getpid()}.partial")
+        try:
+            with partial.open("w+b") as file:
+                self._write(file)
+                file.flush()
+                os.fsync(file.fileno())
+            partial.replace(target)
+        except OSError as error:
+            raise GridgenError(f"{target}: cannot write the boundary grid: {error.strerror}.") from error
+        finally:
+            partial.unlink(missing_ok=True)
+
+    def _write(self, target: BinaryIO) -> None:
+        import h5py
+
+        with h5py.File(target, "w", libver=("v110", "v110")) as file:  # this layout checksums its metadata
+            file.attrs.update(version=VERSION, given=self.given)
+            texts = {"format": FORMAT, "system": self.fingerprint, "variables": " ".join(self.variables)}
+            file.attrs.update({key: np.bytes_(text.encode()) for key, text in texts.items()})
+            for name in _ARRAYS:
+                file.create_dataset(name, data=getattr(self, name), fletcher32=True, track_times=False)
+
+    @classmethod
+    def load(cls, source: str | os.PathLike[str] | BinaryIO) -> BoundaryGrid:
+        import h5py
+
+        where = source if isinstance(source, str | os.PathLike) else "the stored boundary grid"
+        remedy = "Make one with 'gridgen boundaries'."
+        try:
+            with h5py.File(source, "r") as file:
+                attrs = dict(file.attrs)
+                if str(attrs.get("format")) != str(np.bytes_(FORMAT)):
+                    raise InputError(f"{where}: this HDF5 file is not a boundary grid. {remedy}")
+                if attrs["version"] > VERSION:
+                    raise InputError(
+                        f"{where}: format version {attrs['version']} is too new. Upgrade gridgen."
+                    )
+                arrays = {name: file[name][...] for name in _ARRAYS}
+                variables = tuple(attrs["variables"].decode().split())
+                return cls(
+                    **arrays,
+                    given=int(attrs["given"]),
+                    variables=variables,
+                    fingerprint=attrs["system"].decode(),
+                )
+        except FileNotFoundError:
+            raise InputError(f"{where}: there is no such boundary grid. {remedy}") from None
+        except (OSError, KeyError, RuntimeError) as error:
+            raise InputError(f"{where}: not a boundary grid, or a damaged one ({error}). {remedy}") from None

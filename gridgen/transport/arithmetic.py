@@ -1,0 +1,155 @@
+"""Real and complex arithmetic in double and double-double, emitted as LLVM vector instructions.
+
+A real number is a list of one vector (double) or two (high and low part). A number is a list of one
+real (real) or two (real and imaginary part). Nothing here uses fast-math: the error-free
+transformations of Dekker and Knuth need every rounding to happen as written.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+from llvmlite import ir
+from numba.core import cgutils
+
+Vector = Any  # an LLVM value of type <width x double>
+Real = list[Vector]
+Number = list[Real]
+
+
+class Emitter:
+    """Emits operations on vectors of one width. Results are as precise as the more precise operand."""
+
+    def __init__(self, builder: ir.IRBuilder, width: int) -> None:
+        self.b = builder
+        self.width = width
+        self.type = ir.VectorType(ir.DoubleType(), width)
+
+    def constant(self, value: float) -> Vector:
+        return ir.Constant(self.type, [value] * self.width)
+
+    def call(self, name: str, *args: Vector) -> Vector:
+        signature = ir.FunctionType(self.type, [self.type] * len(args))
+        function = cgutils.get_or_insert_function(self.b.module, signature, f"llvm.{name}.v{self.width}f64")
+        return self.b.call(function, args)
+
+    def shuffle(self, first: Vector, second: Vector, lanes: list[int]) -> Vector:
+        mask = ir.Constant(ir.VectorType(ir.IntType(32), len(lanes)), lanes)
+        return self.b.shuffle_vector(first, second, mask)
+
+    # Real numbers
+
+    def _two_sum(self, x: Vector, y: Vector) -> Real:
+        total = self.b.fadd(x, y)
+        part = self.b.fsub(total, x)
+        return [total, self.b.fadd(self.b.fsub(x, self.b.fsub(total, part)), self.b.fsub(y, part))]
+
+    def _settle(self, x: Real) -> Real:
+        if len(x) == 1:
+            return x
+        total = self.b.fadd(*x)
+        return [total, self.b.fsub(x[1], self.b.fsub(total, x[0]))]
+
+    def _negate(self, x: Real) -> Real:
+        return [self.b.fneg(part) for part in x]
+
+    def _sum(self, x: Real, y: Real) -> Real:
+        if len(x) == len(y) == 1:
+            return [self.b.fadd(x[0], y[0])]
+        high, low = self._two_sum(x[0], y[0])
+        for part in y[1:] + x[1:]:
+            low = self.b.fadd(low, part)
+        return [high, low]
+
+    def _product(self, x: Real, y: Real, precise: bool = False) -> Real:
+        high = self.b.fmul(x[0], y[0])
+        if len(x) == len(y) == 1 and not precise:
+            return [high]
+        low = self.call("fma", x[0], y[0], self.b.fneg(high))
+        if len(x) == 2:
+            low = self.call("fma", x[1], y[0], low)
+        if len(y) == 2:
+            low = self.call("fma", x[0], y[1], low)
+        return [high, low]
+
+    def _fma(self, x: Real, y: Real, z: Real) -> Real:
+        if len(x) == len(y) == len(z) == 1:
+            return [self.call("fma", x[0], y[0], z[0])]
+        return self._sum(z, self._product(x, y, precise=True))
+
+    def _inverse(self, x: Real) -> Real:
+        guess = self.b.fdiv(self.constant(1.0), x[0])
+        if len(x) == 1:
+            return [guess]
+        minus = self.b.fneg(guess)
+        residual = self.call("fma", x[1], minus, self.call("fma", x[0], minus, self.constant(1.0)))
+        return self._settle([guess, self.b.fmul(guess, residual)])
+
+    # Real or complex numbers
+
+    def settle(self, x: Number) -> Number:
+        """Make each high part the rounded value of the whole."""
+        return [self._settle(part) for part in x]
+
+    def negate(self, x: Number) -> Number:
+        return [self._negate(part) for part in x]
+
+    def conjugate(self, x: Number) -> Number:
+        return x[:1] + self.negate(x[1:])
+
+    def add(self, x: Number, y: Number) -> Number:
+        shared = min(len(x), len(y))
+        return self.settle([self._sum(x[i], y[i]) for i in range(shared)]) + x[shared:] + y[shared:]
+
+    def subtract(self, x: Number, y: Number) -> Number:
+        return self.add(x, self.negate(y))
+
+    def fma(self, x: Number, y: Number, z: Number) -> Number:
+        """x y + z, not settled."""
+        total: list[Real | None] = [*z, None, None][:2]
+        precise = any(len(number[0]) == 2 for number in (x, y, z) if number)
+        for i, left in enumerate(x):
+            for j, right in enumerate(y):
+                signed = self._negate(left) if i == j == 1 else left
+                known = total[i ^ j]
+                total[i ^ j] = (
+                    self._product(signed, right, precise)
+                    if known is None
+                    else self._fma(signed, right, known)
+                )
+        return [part for part in total if part is not None]
+
+    def multiply(self, x: Number, y: Number) -> Number:
+        return self.settle(self.fma(x, y, []))
+
+    def divide(self, x: Number, y: Number) -> Number:
+        if len(x[0]) == 2:
+            y = [[*part, self.constant(0.0)][:2] for part in y]
+        if len(y) == 1:
+            return self.multiply(x, [self._inverse(y[0])])
+        norm = self._settle(self._fma(y[0], y[0], self._product(y[1], y[1])))
+        return self.multiply(x, self.multiply(self.conjugate(y), [self._inverse(norm)]))
+
+    def square_modulus(self, x: Number) -> Vector:
+        """|x|^2 from the high parts."""
+        total = self.b.fmul(x[0][0], x[0][0])
+        return total if len(x) == 1 else self.call("fma", x[1][0], x[1][0], total)
+
+    def sqrt(self, x: Number) -> Number:
+        """Of a real double, its root. Of a complex number, the principal root: +i for a negative real."""
+        if len(x) == 1:
+            return [[self.call("sqrt", x[0][0])]]
+        b, zero, half = self.b, self.constant(0.0), self.constant(0.5)
+        re, im = x[0][0], x[1][0]
+        modulus = self.call("sqrt", self.square_modulus(x))
+        large = self.call("sqrt", b.fmul(half, b.fadd(modulus, self.call("fabs", re))))
+        vanishes = b.fcmp_ordered("==", large, zero)
+        small = b.select(vanishes, zero, b.fdiv(b.fmul(half, im), large))
+        left = b.fcmp_ordered("<", re, zero)
+        signed = b.select(b.fcmp_ordered("<", im, zero), b.fneg(large), large)
+        root = [[b.select(left, self.call("fabs", small), large)], [b.select(left, signed, small)]]
+        if len(x[0]) == 1:
+            return root
+        residual = self.settle(self.fma(self.negate(root), root, x))
+        step = self.divide([part[:1] for part in residual], self.add(root, root))
+        return self.settle([[root[i][0], b.select(vanishes, zero, step[i][0])] for i in range(2)])

@@ -1,0 +1,294 @@
+"""Gauss collocation on one panel: the main kernel.
+
+The unknowns are *functions*, one for each coefficient of eps that does not vanish. They come in stages,
+each depending only on those before it, so with eps factored out no linear system is ever solved:
+
+    f_i(x) = f_i(-1) + integral from -1 to x of  sum over links (entry(x) * f_column(x))
+
+A stage whose functions also depend on each other (an eps^0 part) sums its Neumann series.
+The kernels take the kind of the entries and the kind of the functions, either of which may be real.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gridgen.transport.arrays import aligned
+from gridgen.transport.forms import rule_vector
+from gridgen.transport.jit import inlined, kernel
+from gridgen.transport.lanes import (
+    COMPLEX_QUAD,
+    Value,
+    abs2,
+    at,
+    back,
+    cast,
+    concatenate,
+    first,
+    fma,
+    front,
+    is_quad,
+    load,
+    load_parts,
+    real,
+    scalar,
+    settle,
+    store,
+    store_parts,
+    total,
+)
+from gridgen.transport.quadrature import MAX_BLOCKS, Rules, row
+
+
+class Entries(NamedTuple):
+    """The distinct matrix entries: first the forms themselves, then sums over earlier entries."""
+
+    forms: int
+    first_term: np.ndarray  # [entry - forms]
+    source: np.ndarray
+    coefficient: np.ndarray
+
+
+class Functions(NamedTuple):
+    """The sparse equation. The functions before the first stage are constant."""
+
+    stage: np.ndarray  # offsets
+    cyclic: np.ndarray  # [stage]
+    first_link: np.ndarray  # [function]
+    first_inner: np.ndarray  # [function]: its links into its own stage come last
+    entry: np.ndarray  # [link]
+    column: np.ndarray
+    feeds: np.ndarray  # [function]: whether it is needed at the nodes
+
+
+class Sweep(NamedTuple):
+    """Scratch space of one panel. Vectors are indexed [entry or function, block]."""
+
+    entries: np.ndarray
+    values: np.ndarray
+    integrands: np.ndarray
+    increments: np.ndarray  # integrands of one term of the Neumann series
+    halves: np.ndarray  # the even and odd part of one integrand
+    tails: np.ndarray  # [function]: the last two Legendre coefficients of its integrand, squared
+    peaks: np.ndarray  # [function]: the largest term of its Neumann series, squared
+
+
+def make_sweep(entries: Entries, functions: Functions) -> Sweep:
+    vector, count = 32 * MAX_BLOCKS, len(functions.feeds)
+    widest = int(np.diff(functions.stage).max(initial=0))
+    sizes = (entries.forms + len(entries.first_term), count, widest, widest, 1)
+    return Sweep(*(aligned(vector * size) for size in sizes), np.zeros(count), np.zeros(count))
+
+
+@kernel
+def assemble(
+    kind: Value, entries: Entries, slots: np.ndarray, forms: np.ndarray, n: int, out: np.ndarray
+) -> None:
+    """Every entry at the nodes, from the complex forms."""
+    for e in range(entries.forms):
+        for b in range(n):
+            store(out, e * n + b, cast(kind, load(kind * 1j, forms, at(slots, e) * n + b)))
+    weight = first(real(kind))
+    for i in range(len(entries.first_term) - 1):
+        begin, end, target = at(entries.first_term, i), at(entries.first_term, i + 1), (entries.forms + i) * n
+        for b in range(0, n - 1, 2):
+            left, right = kind, kind
+            for t in range(begin, end):
+                c, source = load_parts(weight, entries.coefficient, 2 * t, 1), at(entries.source, t) * n + b
+                left, right = (
+                    fma(c, load(kind, out, source), left),
+                    fma(c, load(kind, out, source + 1), right),
+                )
+            store(out, target + b, settle(left))
+            store(out, target + b + 1, settle(right))
+        if n % 2:
+            left = kind
+            for t in range(begin, end):
+                c = load_parts(weight, entries.coefficient, 2 * t, 1)
+                left = fma(c, load(kind, out, at(entries.source, t) * n + n - 1), left)
+            store(out, target + n - 1, settle(left))
+
+
+@kernel
+def advance(
+    entry_kind: Value,
+    kind: Value,
+    functions: Functions,
+    rules: Rules,
+    n: int,
+    before: np.ndarray,
+    after: np.ndarray,
+    sweep: Sweep,
+) -> bool:
+    """Carry the functions over the panel. False if a Neumann series does not converge in time.
+
+    ``before`` and ``after`` hold one complex double-double for each function.
+    """
+    for i in range(functions.stage[0]):
+        store(after, i, load(COMPLEX_QUAD, before, i))
+        for b in range(n):
+            store(sweep.values, i * n + b, cast(kind, load(COMPLEX_QUAD, before, i)))
+    for s in range(len(functions.cyclic)):
+        begin, end = functions.stage[s], functions.stage[s + 1]
+        links = functions.first_link[begin:end], functions.first_inner[begin:end]
+        _multiply(
+            entry_kind,
+            kind,
+            functions.entry,
+            functions.column,
+            links,
+            n,
+            sweep.entries,
+            sweep.values,
+            sweep.integrands,
+        )
+        if functions.cyclic[s] and not _sum_series(
+            entry_kind, kind, functions, rules, begin, end, n, before, after, sweep
+        ):
+            return False
+        _integrate(kind, rules, functions.feeds, begin, end, n, sweep.integrands, before, 1.0, after, sweep)
+    return True
+
+
+@inlined
+def _sum_series(
+    entry_kind: Value,
+    kind: Value,
+    functions: Functions,
+    rules: Rules,
+    begin: int,
+    end: int,
+    n: int,
+    before: np.ndarray,
+    after: np.ndarray,
+    sweep: Sweep,
+) -> bool:
+    """Add to the stage's integrands what its functions contribute to each other."""
+    links = functions.first_inner[begin:end], functions.first_link[begin + 1 : end + 1]
+    negligible = 1e-66 if is_quad(kind) else 1e-34
+    sweep.peaks[begin:end] = 0.0
+    for term in range(64):
+        source = sweep.increments if term else sweep.integrands
+        _integrate(
+            kind, rules, functions.feeds, begin, end, n, source, before, 0.0 if term else 1.0, after, sweep
+        )
+        converged = True
+        for i in range(begin, end):
+            size = scalar(total(abs2(load(kind, sweep.values, i * n))))
+            sweep.peaks[i] = max(sweep.peaks[i], size)
+            converged = converged and size <= negligible * sweep.peaks[i]
+        if converged:
+            return True
+        _multiply(
+            entry_kind,
+            kind,
+            functions.entry,
+            functions.column,
+            links,
+            n,
+            sweep.entries,
+            sweep.values,
+            sweep.increments,
+        )
+        for j in range((end - begin) * n):
+            store(sweep.integrands, j, load(kind, sweep.integrands, j) + load(kind, sweep.increments, j))
+    return False
+
+
+@kernel
+def _multiply(
+    entry_kind: Value,
+    kind: Value,
+    entry: np.ndarray,
+    column: np.ndarray,
+    links: tuple[np.ndarray, np.ndarray],
+    n: int,
+    entries: np.ndarray,
+    values: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Row i of ``out`` is the sum of entry times column over links[0][i] .. links[1][i]."""
+    for i in range(len(links[0])):
+        begin, end = at(links[0], i), at(links[1], i)
+        for b in range(0, n - 1, 2):
+            left, right = kind, kind
+            for j in range(begin, end):
+                e, c = at(entry, j) * n + b, at(column, j) * n + b
+                left = fma(load(entry_kind, entries, e), load(kind, values, c), left)
+                right = fma(load(entry_kind, entries, e + 1), load(kind, values, c + 1), right)
+            store(out, i * n + b, settle(left))
+            store(out, i * n + b + 1, settle(right))
+        if n % 2:  # two sums hide the latency of the multiply-adds
+            left, right, b = kind, kind, n - 1
+            for j in range(begin, end):
+                a, f = (
+                    load(entry_kind, entries, at(entry, j) * n + b),
+                    load(kind, values, at(column, j) * n + b),
+                )
+                left, right = right, fma(a, f, left)
+            store(out, i * n + b, left + right)
+
+
+@kernel
+def _integrate(
+    kind: Value,
+    rules: Rules,
+    feeds: np.ndarray,
+    begin: int,
+    end: int,
+    n: int,
+    integrands: np.ndarray,
+    before: np.ndarray,
+    keep: float,
+    after: np.ndarray,
+    sweep: Sweep,
+) -> None:
+    """Integrate from ``keep`` times the values ``before``: to the nodes, and to the panel's end."""
+    halves, half, rule, stride = sweep.halves, front(kind), row(0, n), 8 * MAX_BLOCKS
+    for i in range(begin, end):
+        integral, tail = half, kind
+        for b in range(n):
+            g = load(kind, integrands, (i - begin) * n + b)
+            even, odd = front(g) + back(g), front(g) - back(g)
+            store_parts(halves, 4 * b, stride, even)
+            store_parts(halves, 4 * (MAX_BLOCKS + b), stride, odd)
+            integral = fma(front(rule_vector(kind, rules.weights, rule + b)), even, integral)
+            tail = fma(rule_vector(kind, rules.tails, rule + b), concatenate(even, odd), tail)
+        start, change = cast(first(kind), load(COMPLEX_QUAD, before, i)) * keep, total(integral)
+        store(after, i, cast(COMPLEX_QUAD, start + change))
+        sweep.tails[i] = scalar(abs2(total(front(tail))) + abs2(total(back(tail))))
+        if not feeds[i]:
+            continue
+        middle = start + change * 0.5
+        for b in range(0, n - 1, 2):
+            left, right = kind, kind
+            for j in range(4 * n):
+                pair, column = _pair(kind, halves, j), row(j, n) + b
+                left = fma(rule_vector(kind, rules.matrix, column), pair, left)
+                right = fma(rule_vector(kind, rules.matrix, column + 1), pair, right)
+            store(sweep.values, i * n + b, _unfold(left, middle))
+            store(sweep.values, i * n + b + 1, _unfold(right, middle))
+        if n % 2:
+            left, right = kind, kind
+            for j in range(0, 4 * n, 2):
+                left = fma(rule_vector(kind, rules.matrix, row(j, n) + n - 1), _pair(kind, halves, j), left)
+                right = fma(
+                    rule_vector(kind, rules.matrix, row(j + 1, n) + n - 1), _pair(kind, halves, j + 1), right
+                )
+            store(sweep.values, i * n + n - 1, _unfold(left + right, middle))
+
+
+@inlined
+def _pair(kind: Value, halves: np.ndarray, j: int) -> Value:
+    """The even part at node j in the first four lanes, the odd part in the last four."""
+    even = load_parts(first(kind), halves, j, 8 * MAX_BLOCKS)
+    odd = load_parts(first(kind), halves, 4 * MAX_BLOCKS + j, 8 * MAX_BLOCKS)
+    return concatenate(cast(front(kind), even), cast(front(kind), odd))
+
+
+@inlined
+def _unfold(sums: Value, middle: Value) -> Value:
+    symmetric = back(sums) + middle
+    return concatenate(symmetric + front(sums), symmetric - front(sums))

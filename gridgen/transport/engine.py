@@ -1,0 +1,112 @@
+"""The spectral integrator as Python sees it."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Collection
+from typing import NamedTuple
+
+import numpy as np
+
+from gridgen.system.model import System
+from gridgen.transport.legs import make_leg
+from gridgen.transport.quadrature import gauss_rules
+from gridgen.transport.routes import (
+    STRAIGHT,
+    Batch,
+    Policy,
+    Starts,
+    Work,
+    principal_roots,
+    transport_double,
+    transport_quad,
+)
+from gridgen.transport.sides import variable_signs
+from gridgen.transport.spectral import make_state, make_stepper
+from gridgen.transport.tables import build_tables
+
+
+class Goal(NamedTuple):
+    """What to ask of a transport."""
+
+    rtol: float
+    atol: float
+    quad: bool = False
+    keep_low: bool = False
+    """Return low parts, and with them all the digits that quad can give."""
+    first_route: int = STRAIGHT
+
+
+def pack_points(high: np.ndarray, low: np.ndarray | None = None) -> np.ndarray:
+    """Complex [point, variable] as the kernels' [point, variable, 4]."""
+    packed = np.zeros((*high.shape, 4))
+    packed[..., 0], packed[..., 2] = high.real, high.imag
+    if low is not None:
+        packed[..., 1], packed[..., 3] = low.real, low.imag
+    return packed
+
+
+class Engine:
+    """Transports one system. Threads may share it: each gets its own scratch space."""
+
+    def __init__(self, system: System, wanted: Collection[int] | None = None) -> None:
+        self.tables = build_tables(system, wanted)
+        self._signs = np.array(variable_signs(system), dtype=float)
+        self._local = threading.local()
+        geometry, equation = self.tables.geometry, self.tables.equation
+        polynomials, functions = geometry.polynomials, equation.functions
+        line = 10 * len(polynomials.monomial) + 60 * len(polynomials.parent) + 300 * geometry.forms.factors
+        block = 8 * len(functions.entry) + 4 * len(equation.entries.source) + 60 * len(equation.slot)
+        self._planning = line / (1 + block + 150 * len(polynomials.block))  # both in cycles, roughly
+
+    def starts(self, points: np.ndarray, high: np.ndarray, low: np.ndarray, errors: np.ndarray) -> Starts:
+        """Start points [start, variable, 4] with the masters there, [start, master, order]."""
+        geometry, shape = self.tables.geometry, (len(points), -1)
+        roots = np.zeros((len(points), geometry.forms.roots), complex)
+        if roots.size:
+            principal_roots(geometry, points, make_leg(geometry), roots)
+        high, low, errors = (
+            np.require(a.reshape(shape), requirements=["C", "W"]) for a in (high, low, errors)
+        )
+        return Starts(points, high, low, errors, roots)
+
+    def run(
+        self, starts: Starts, points: np.ndarray, candidates: np.ndarray, free: np.ndarray, goal: Goal
+    ) -> Batch:
+        """Transport to each of the points [point, variable, 4] from the cheapest of its candidates."""
+        count, slots = len(points), starts.high.shape[1]
+        batch = Batch(
+            points,
+            candidates,
+            free,
+            np.empty((count, slots), complex),
+            np.empty((count if goal.keep_low else 0, slots), complex),
+            np.empty((count, slots)),
+            np.empty(count, np.uint8),
+            np.empty((count, 4), np.int32),
+        )
+        transport = transport_quad if goal.quad else transport_double
+        transport(self.tables.geometry, self.tables.equation, starts, *self._prepared(goal), batch)
+        return batch
+
+    def _prepared(self, goal: Goal) -> tuple[Policy, Work]:
+        known: dict[Goal, tuple[Policy, Work]] = vars(self._local).setdefault("known", {})
+        if goal not in known:
+            geometry, equation = self.tables.geometry, self.tables.equation
+            if goal.quad:
+                truncation = 1e-34 if goal.keep_low else min(1e-25, max(1e-34, 1e-13 * goal.rtol))
+            else:
+                truncation = min(1e-10, max(1e-17, 1e-7 * goal.rtol))
+            planning = self._planning / (10 if goal.quad else 1)
+            policy = Policy(float(goal.rtol), float(goal.atol), planning, self._signs, goal.first_route)
+            known[goal] = (
+                policy,
+                Work(
+                    make_leg(geometry),
+                    make_stepper(geometry, equation, gauss_rules(), truncation),
+                    make_state(geometry, equation),
+                    np.zeros((geometry.variables, 4)),
+                    np.zeros(geometry.forms.roots, complex),
+                ),
+            )
+        return known[goal]

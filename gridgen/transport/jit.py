@@ -1,0 +1,100 @@
+"""How the kernels are compiled, and where the machine code is kept.
+
+numba checks only the file of a cached function, not the files of its callees. So the cache lives in a
+folder named after all kernel sources and this kind of CPU: an edit or an unlike machine on a shared
+file system never meets stale code.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import logging
+import os
+import platform
+import sys
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import llvmlite.binding as llvm
+import numba
+from numba.core import event
+
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_KERNEL_SOURCE = (b"from numba", b"transport.jit", b"IntEnum")  # what marks a file that kernels depend on
+_LOG = logging.getLogger("gridgen")
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile a function that only other kernels call. It can neither allocate nor count references."""
+    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """A small kernel that LLVM must inline, so that vectors stay in registers."""
+    return numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
+
+
+def entry(function: Callable[..., Any]) -> Any:
+    """Compile a kernel that Python calls, and keep its machine code on disk."""
+    folder = _cache_folder(Path(function.__code__.co_filename).parent)
+    dispatcher = numba.njit(**_OPTIONS)(function)
+    if folder is not None:
+        previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)  # type: ignore[attr-defined]
+        try:
+            dispatcher.enable_caching()
+        finally:
+            numba.config.CACHE_DIR = previous  # type: ignore[attr-defined]
+    _ANNOUNCER.entries.add(dispatcher)
+    return dispatcher
+
+
+def cache_root() -> Path:
+    """The folder for everything that gridgen can make again: $GRIDGEN_CACHE, or the user's cache."""
+    if chosen := os.environ.get("GRIDGEN_CACHE"):
+        return Path(chosen)
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path(os.path.expanduser("~")) / ".cache") / "gridgen"
+
+
+@cache
+def _cache_folder(package: Path) -> Path | None:
+    digest = hashlib.sha256(f"{numba.__version__} {sys.version_info[:2]}".encode())
+    digest.update(llvm.get_host_cpu_features().flatten().encode())
+    for folder in sorted({Path(__file__).parent, package}):
+        for source in sorted(folder.glob("*.py")):
+            text = source.read_bytes()
+            if any(sign in text for sign in _KERNEL_SOURCE):
+                digest.update(text)
+    name = f"kernels-{platform.machine()}-{llvm.get_host_cpu_name()}-{digest.hexdigest()[:16]}"
+    try:
+        path = cache_root() / name
+        path.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=path).close()
+    except OSError:
+        _LOG.warning(
+            "Cannot write to %s, so kernels compile on every start. Set GRIDGEN_CACHE.", cache_root()
+        )
+        return None
+    return path
+
+
+class _Announcer(event.Listener):
+    """Say once why the first call is slow."""
+
+    def __init__(self) -> None:
+        self.entries: set[Any] = set()
+        self.said = False
+
+    def on_start(self, started: event.Event) -> None:
+        if not self.said and started.data["dispatcher"] in self.entries:
+            self.said = True
+            _LOG.warning("Compiling the kernels for this kind of CPU. This happens once and takes a minute.")
+
+    def on_end(self, ended: event.Event) -> None:
+        pass
+
+
+_ANNOUNCER = _Announcer()
+event.register("numba:compile", _ANNOUNCER)

@@ -1,0 +1,79 @@
+"""Planning one leg: a straight line in the variables, whose parameter v leaves the axis round zeros."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gridgen.transport.jit import kernel
+from gridgen.transport.lanes import COMPLEX_QUAD, load, scalar, store
+from gridgen.transport.path import BRANCH, POLE, REGULAR, Path, lay_path, make_path
+from gridgen.transport.polynomials import Line, make_line, restrict, rounded, size
+from gridgen.transport.sides import ABOVE, BELOW, side_of
+from gridgen.transport.tables import Geometry
+from gridgen.transport.zeros import Zeros, find_zeros, make_zeros
+
+DEGENERATE, CROWDED = -1, -2
+"""Why a leg has no path: zeros pinch it, or one lies so near v = 1 that the line must be cut in two."""
+
+
+class Leg(NamedTuple):
+    line: Line
+    zeros: Zeros
+    path: Path
+    point: np.ndarray  # scratch for the votes
+    monomials: np.ndarray
+
+
+def make_leg(geometry: Geometry) -> Leg:
+    variables, parameters = geometry.variables, len(geometry.parameters)
+    line = make_line(geometry.polynomials, 2 * variables + parameters)
+    line.origin[variables : variables + parameters] = geometry.parameters
+    capacity = 4 * int(geometry.polynomials.block[geometry.forms.factors])
+    monomials = np.zeros(len(geometry.votes.polynomials.parent), complex)
+    return Leg(
+        line, make_zeros(capacity), make_path(capacity), np.zeros(variables + parameters, complex), monomials
+    )
+
+
+@kernel
+def draw_line(geometry: Geometry, origin: np.ndarray, other: np.ndarray, line: Line) -> None:
+    """Restrict the polynomials to the line with v = 0 at ``origin`` and v = 1 at ``other``."""
+    differentials = len(line.origin) - geometry.variables
+    for v in range(geometry.variables):
+        slope = load(COMPLEX_QUAD, other, v) - load(COMPLEX_QUAD, origin, v)
+        store(line.origin, v, load(COMPLEX_QUAD, origin, v))
+        store(line.slope, v, slope)
+        store(line.origin, differentials + v, slope)
+    restrict(geometry.polynomials, line)
+
+
+@kernel
+def plan_leg(
+    geometry: Geometry, origin: np.ndarray, other: np.ndarray, inward: bool, leg: Leg
+) -> tuple[int, int]:
+    """Lay a path to ``origin`` if ``inward``, else from it. Returns the numbers of segments and of zeros."""
+    line, zeros, block = leg.line, leg.zeros, geometry.polynomials.block
+    draw_line(geometry, origin, other, line)
+    count = find_zeros(block, geometry.forms.factors, line, zeros)
+    if count < 0:
+        return DEGENERATE, 0
+    for j in range(count):
+        z = zeros.position[j]
+        if size(z - 1) < 1e-3:
+            return CROWDED, 0
+        zeros.side[j] = ABOVE if z.imag < 0 else BELOW
+        if z.imag == 0 and 0 < z.real < 1:
+            for c in range(len(leg.point)):
+                leg.point[c] = scalar(
+                    load(COMPLEX_QUAD, line.origin, c) + z * load(COMPLEX_QUAD, line.slope, c)
+                )
+            zeros.side[j] = side_of(
+                geometry.votes, zeros.factor[j], zeros.derivative[j], leg.point, leg.monomials
+            )
+    on_origin = REGULAR
+    for f in range(geometry.forms.factors):
+        if rounded(line.coefficients, 4 * block[f]) == 0:
+            on_origin = max(on_origin, BRANCH if geometry.branches[f] else POLE)
+    return lay_path(zeros, count, on_origin, inward, leg.path), count

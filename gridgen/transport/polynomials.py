@@ -1,0 +1,209 @@
+"""Polynomials in many variables, restricted to a line x = origin + v * slope.
+
+The coefficients in v are always found in double-double. A polynomial that nearly vanishes at the
+origin so keeps its relative precision there, which is what lets a path end close to a singular surface.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from gridgen.transport.arrays import aligned, indices, offsets, quads
+from gridgen.transport.jit import inlined, kernel
+from gridgen.transport.lanes import (
+    COMPLEX_QUAD,
+    REAL_QUAD,
+    Value,
+    Zero,
+    at,
+    cast,
+    fma,
+    high,
+    join,
+    load,
+    load_parts,
+    real,
+    scalar,
+    settle,
+    shift,
+    store,
+    store_parts,
+)
+
+Sparse = Mapping[tuple[int, ...], Fraction]
+"""A polynomial as exponents of the coordinates -> coefficient."""
+
+_POWERS: Value = Zero(4, False, True)  # four consecutive powers of v
+_NOISE = 2e-31  # a coefficient this small against its terms is zero
+
+
+class Polynomials(NamedTuple):
+    """Monomial m is monomial ``parent[m]`` times one coordinate; monomial 0 is 1."""
+
+    parent: np.ndarray
+    coordinate: np.ndarray
+    monomial_block: np.ndarray  # offsets, in blocks of four powers of v
+    block: np.ndarray  # the same for the polynomials
+    first_term: np.ndarray
+    monomial: np.ndarray
+    coefficient: np.ndarray
+
+
+class Line(NamedTuple):
+    """A line and a set of polynomials on it."""
+
+    origin: np.ndarray  # [coordinate, 4]
+    slope: np.ndarray
+    monomials: np.ndarray  # per block: real, imaginary, size
+    is_complex: np.ndarray  # [monomial]
+    coefficients: np.ndarray  # [4 parts and the sum of the terms' sizes, 4 * block + power]
+    degree: np.ndarray  # [polynomial]; -1 where it vanishes on the whole line
+
+
+def tabulate(polynomials: Sequence[Sparse], moving: int) -> Polynomials:
+    """Lay out polynomials whose first ``moving`` coordinates can vary along a line."""
+    number: dict[tuple[int, ...], int] = {}
+    parents, coordinates, degrees = [0], [0], [0]
+
+    def monomial(exponents: tuple[int, ...]) -> int:
+        chain = []
+        while any(exponents) and exponents not in number:
+            options = [
+                (c, (*exponents[:c], e - 1, *exponents[c + 1 :])) for c, e in enumerate(exponents) if e
+            ]
+            coordinate, parent = next((option for option in options if option[1] in number), options[-1])
+            chain.append((exponents, coordinate))
+            exponents = parent
+        index = number.get(exponents, 0)
+        for exponents, coordinate in reversed(chain):
+            parents.append(index)
+            coordinates.append(coordinate)
+            degrees.append(sum(exponents[:moving]))
+            index = number[exponents] = len(parents) - 1
+        return index
+
+    for exponents in sorted({e for polynomial in polynomials for e in polynomial}, key=lambda e: (sum(e), e)):
+        monomial(exponents)
+    terms = [
+        sorted(((monomial(e), c) for e, c in p.items()), key=lambda t: -degrees[t[0]]) for p in polynomials
+    ]
+    return Polynomials(
+        parent=indices(parents),
+        coordinate=indices(coordinates),
+        monomial_block=offsets(range(degree // 4 + 1) for degree in degrees),
+        block=offsets(range(degrees[row[0][0]] // 4 + 1 if row else 1) for row in terms),
+        first_term=offsets(terms),
+        monomial=indices(m for row in terms for m, _ in row),
+        coefficient=quads(c for row in terms for _, c in row),
+    )
+
+
+def make_line(table: Polynomials, coordinates: int) -> Line:
+    return Line(
+        origin=np.zeros((coordinates, 4)),
+        slope=np.zeros((coordinates, 4)),
+        monomials=aligned(24 * int(table.monomial_block[-1])),
+        is_complex=np.zeros(len(table.parent), dtype=np.bool_),
+        coefficients=aligned(20 * int(table.block[-1])).reshape(5, -1),
+        degree=np.zeros(len(table.block) - 1, dtype=np.int32),
+    )
+
+
+@inlined
+def coefficient(coefficients: np.ndarray, index: int) -> Value:
+    """Entry ``index`` of ``Line.coefficients``; a polynomial's constant term is at 4 * its block."""
+    return load_parts(COMPLEX_QUAD, coefficients, index, coefficients.shape[1])
+
+
+@inlined
+def rounded(coefficients: np.ndarray, index: int) -> complex:
+    return scalar(load_parts(high(COMPLEX_QUAD), coefficients, index, 2 * coefficients.shape[1]))
+
+
+@inlined
+def size(z: complex) -> float:
+    """A cheap stand-in for |z|, at most 1.42 times too large."""
+    return abs(z.real) + abs(z.imag)
+
+
+@kernel
+def restrict(table: Polynomials, line: Line) -> None:
+    """Fill in the coefficients and degrees for ``line.origin`` and ``line.slope``."""
+    _restrict_monomials(table, line)
+    monomials, out, stride = line.monomials, line.coefficients, line.coefficients.shape[1]
+    for p in range(len(line.degree)):
+        begin, end = at(table.block, p), at(table.block, p + 1)
+        for b in range(end - begin):
+            re, im, sizes = _POWERS, _POWERS, high(_POWERS)
+            for t in range(at(table.first_term, p), at(table.first_term, p + 1)):
+                m = at(table.monomial, t)
+                block = at(table.monomial_block, m) + b
+                if block >= at(table.monomial_block, m + 1):
+                    break
+                c = load(REAL_QUAD, table.coefficient, t)
+                re = fma(c, load(_POWERS, monomials, 3 * block), re)
+                sizes = fma(abs(scalar(c)), load(sizes, monomials, 6 * block + 4), sizes)
+                if line.is_complex[m]:
+                    im = fma(c, load(_POWERS, monomials, 3 * block + 1), im)
+            store_parts(out, 4 * (begin + b), stride, settle(join(re, im)))
+            store(out, stride + begin + b, sizes)
+    for p in range(len(line.degree)):
+        begin, degree = 4 * at(table.block, p), -1
+        for k in range(begin, 4 * at(table.block, p + 1)):
+            if size(rounded(out, k)) <= _NOISE * out[4, k]:
+                store_parts(out, k, stride, COMPLEX_QUAD)
+            else:
+                degree = k - begin
+        line.degree[p] = degree
+
+
+@inlined
+def _restrict_monomials(table: Polynomials, line: Line) -> None:
+    monomials = line.monomials
+    monomials[0] = monomials[16] = 1.0
+    for m in range(1, len(table.parent)):
+        parent, c = at(table.parent, m), at(table.coordinate, m)
+        origin, slope = load(COMPLEX_QUAD, line.origin, c), load(COMPLEX_QUAD, line.slope, c)
+        is_complex = line.is_complex[parent] or scalar(origin).imag != 0 or scalar(slope).imag != 0
+        line.is_complex[m] = is_complex
+        source, source_end = at(table.monomial_block, parent), at(table.monomial_block, parent + 1)
+        before, sizes_before = join(_POWERS, _POWERS), high(_POWERS)
+        for block in range(at(table.monomial_block, m), at(table.monomial_block, m + 1)):
+            value, sizes = cast(before, 0.0), high(_POWERS)
+            if source < source_end:
+                value, sizes = (
+                    load_parts(before, monomials, 24 * source, 4),
+                    load(sizes, monomials, 6 * source + 4),
+                )
+            raised = shift(before, value)
+            if is_complex:
+                product = settle(fma(slope, raised, fma(origin, value, cast(value, 0.0))))
+            else:
+                product = cast(value, settle(fma(real(slope), real(raised), real(origin) * real(value))))
+            store_parts(monomials, 24 * block, 4, product)
+            grown = size(scalar(origin)) * sizes + size(scalar(slope)) * shift(sizes_before, sizes)
+            store(monomials, 6 * block + 4, grown)
+            before, sizes_before, source = value, sizes, source + 1
+
+
+@kernel
+def evaluate(table: Polynomials, point: np.ndarray, monomials: np.ndarray) -> None:
+    """The monomials at a point, in plain double, for ``value``."""
+    monomials[0] = 1.0
+    for m in range(1, len(table.parent)):
+        monomials[m] = monomials[at(table.parent, m)] * point[at(table.coordinate, m)]
+
+
+@inlined
+def value(table: Polynomials, p: int, monomials: np.ndarray) -> tuple[complex, float]:
+    """Polynomial p in plain double, and the sum of its terms' sizes."""
+    result, sizes = 0j, 0.0
+    for t in range(at(table.first_term, p), at(table.first_term, p + 1)):
+        term = scalar(load(high(COMPLEX_QUAD), monomials, at(table.monomial, t)) * table.coefficient[t, 0])
+        result += term
+        sizes += size(term)
+    return result, sizes

@@ -1,0 +1,294 @@
+"""From a start point to a target: the choice of start and route, and the batch loop that Python calls.
+
+A route is the straight line or two legs by way of a waypoint. Every leg has its origin on the start or
+the target, where the distance to a singular surface is known best.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gridgen.transport.forms import principal_root
+from gridgen.transport.jit import entry, inlined, kernel
+from gridgen.transport.lanes import COMPLEX_QUAD, DOUBLE, QUAD, Value, cast, is_quad, load, low, scalar, store
+from gridgen.transport.legs import CROWDED, Leg, draw_line, plan_leg
+from gridgen.transport.path import modulus, predict_cost
+from gridgen.transport.polynomials import size
+from gridgen.transport.spectral import CURRENT, State, Stepper, align_roots, follow_leg
+from gridgen.transport.status import Status
+from gridgen.transport.tables import Equation, Geometry
+
+_OK, _MISSED, _SINGULAR, _AMBIGUOUS, _NON_FINITE, _NO_PATH, _ROOT_SIGN = range(Status.ROOT_SIGN + 1)
+
+STRAIGHT, _HALVED, _LIFTED, BENT = range(4)
+"""The line; the line in two legs; through the side that i0 names; and three ever smaller sideways steps."""
+_ROUTES = BENT + 3
+
+
+class Starts(NamedTuple):
+    points: np.ndarray  # [start, variable, 4]
+    high: np.ndarray  # complex [start, slot]
+    low: np.ndarray
+    errors: np.ndarray
+    roots: np.ndarray  # [start, root]
+
+
+class Policy(NamedTuple):
+    rtol: float
+    atol: float
+    planning: float  # the cost of planning a leg, in blocks
+    signs: np.ndarray  # [variable]: of i0
+    first_route: int
+
+
+class Batch(NamedTuple):
+    """The targets, and room for what is found."""
+
+    points: np.ndarray  # [point, variable, 4]
+    candidates: np.ndarray  # [point, choice]: starts, best first, ended by -1
+    free: np.ndarray  # [point]: whether every path that keeps to the prescriptions gives the same value
+    high: np.ndarray  # complex [point, slot]
+    low: np.ndarray  # the same, or empty: the errors then cover the rounding
+    errors: np.ndarray
+    status: np.ndarray
+    record: np.ndarray  # [point, (start, route, panels, blocks)]
+
+
+class Work(NamedTuple):
+    leg: Leg
+    stepper: Stepper
+    state: State
+    waypoint: np.ndarray  # [variable, 4]
+    roots: np.ndarray
+
+
+@entry
+def transport_double(
+    geometry: Geometry, equation: Equation, starts: Starts, policy: Policy, work: Work, batch: Batch
+) -> None:
+    _transport(DOUBLE, geometry, equation, starts, policy, work, batch)
+
+
+@entry
+def transport_quad(
+    geometry: Geometry, equation: Equation, starts: Starts, policy: Policy, work: Work, batch: Batch
+) -> None:
+    _transport(QUAD, geometry, equation, starts, policy, work, batch)
+
+
+@entry
+def principal_roots(geometry: Geometry, points: np.ndarray, leg: Leg, out: np.ndarray) -> None:
+    for p in range(len(points)):
+        draw_line(geometry, points[p], points[p], leg.line)
+        _roots_at_origin(geometry, leg, out[p])
+
+
+@inlined
+def _roots_at_origin(geometry: Geometry, leg: Leg, out: np.ndarray) -> None:
+    for r in range(len(out)):
+        out[r] = scalar(principal_root(geometry.forms, geometry.polynomials.block, leg.line.coefficients, r))
+
+
+@kernel
+def _transport(
+    kind: Value,
+    geometry: Geometry,
+    equation: Equation,
+    starts: Starts,
+    policy: Policy,
+    work: Work,
+    batch: Batch,
+) -> None:
+    state = work.state
+    for p in range(len(batch.points)):
+        target, candidates, free = batch.points[p], batch.candidates[p], batch.free[p]
+        state.effort[:] = 0
+        status, start, route = _NON_FINITE, -1, STRAIGHT
+        if _is_finite(target):
+            status = _AMBIGUOUS if candidates[0] < 0 else _NO_PATH
+            best, best_route, plan = _rank(geometry, starts, candidates, target, free, policy, work)
+            for choice in range(-1, len(candidates)):
+                if choice == best or candidates[max(choice, 0)] < 0:
+                    continue
+                start = candidates[best if choice < 0 else choice] + 0
+                outcome, route = _NO_PATH, best_route if choice < 0 else policy.first_route
+                while route < _ROUTES:
+                    outcome = _travel(
+                        kind, geometry, equation, starts, start, target, route, free, plan, policy, work
+                    )
+                    plan = (0, 0)
+                    if outcome != _NO_PATH:
+                        break
+                    route += 2 if route == _HALVED else 1
+                status = outcome if outcome != _NO_PATH else status
+                if status in (_OK, _SINGULAR):
+                    break
+        batch.status[p] = _report(kind, equation.slot, state, status, policy, batch, p)
+        batch.record[p, 0], batch.record[p, 1] = start if status == _OK else -1, route
+        batch.record[p, 2], batch.record[p, 3] = state.effort[0], state.effort[1]
+
+
+@inlined
+def _is_finite(point: np.ndarray) -> bool:
+    finite = True
+    for v in range(len(point)):
+        finite = finite and abs(point[v, 0]) + abs(point[v, 2]) < np.inf
+    return finite
+
+
+@inlined
+def _rank(
+    geometry: Geometry,
+    starts: Starts,
+    candidates: np.ndarray,
+    target: np.ndarray,
+    free: bool,
+    policy: Policy,
+    work: Work,
+) -> tuple[int, int, tuple[int, int]]:
+    """The cheapest choice and its route, and the straight plan if ``work.leg`` still holds it."""
+    best, route, plan, least = 0, policy.first_route, (0, 0), np.inf
+    if route != STRAIGHT:
+        return best, route, plan
+    for choice in range(len(candidates)):
+        if candidates[choice] < 0 or least < 2.5 + (2 + choice) * policy.planning:
+            break
+        planned, cost = _price(geometry, target, starts.points[candidates[choice]], True, work)
+        plan = (0, 0)
+        if cost < least:
+            best, least, plan = choice, cost, planned
+        if planned[0] == CROWDED and choice == 0:
+            route, least = _HALVED, 30.0
+        elif plan[0] > 0:
+            route = STRAIGHT
+    if geometry.votes.analytic and free and candidates[0] >= 0 and least > 14 + 3 * policy.planning:
+        start, plan = starts.points[candidates[best]], (0, 0)
+        _place_waypoint(start, target, _LIFTED, free, policy.signs, work.waypoint)
+        cost = _price(geometry, start, work.waypoint, False, work)[1]
+        if cost + _price(geometry, target, work.waypoint, True, work)[1] < least:
+            route = _LIFTED
+    return best, route, plan
+
+
+@inlined
+def _price(
+    geometry: Geometry, origin: np.ndarray, other: np.ndarray, inward: bool, work: Work
+) -> tuple[tuple[int, int], float]:
+    plan = plan_leg(geometry, origin, other, inward, work.leg)
+    if plan[0] < 0:
+        return plan, np.inf
+    return plan, predict_cost(work.leg.zeros.position[: plan[1]], work.leg.path, plan[0], work.stepper.axes)
+
+
+@inlined
+def _travel(
+    kind: Value,
+    geometry: Geometry,
+    equation: Equation,
+    starts: Starts,
+    start: int,
+    target: np.ndarray,
+    route: int,
+    free: bool,
+    plan: tuple[int, int],
+    policy: Policy,
+    work: Work,
+) -> int:
+    """Bring the current state to the target, with principal roots. A plan with segments is ready in ``work``."""
+    state, source = work.state, starts.points[start]
+    _load_start(kind, starts, start, equation.slot, state)
+    if _same(source, target):
+        return _OK
+    if route != STRAIGHT:
+        _place_waypoint(source, target, route, free, policy.signs, work.waypoint)
+    for part in range(route == STRAIGHT, 2):
+        if plan[0] <= 0:
+            other = source if route == STRAIGHT else work.waypoint
+            plan = plan_leg(geometry, target if part else source, other, part == 1, work.leg)
+        status = (
+            _NO_PATH
+            if plan[0] < 0
+            else follow_leg(kind, geometry, equation, work.leg, plan, work.stepper, state)
+        )
+        if status != _OK:
+            return status
+        plan = (0, 0)
+    _roots_at_origin(geometry, work.leg, work.roots)
+    return _OK if align_roots(equation.flips, state, CURRENT + 0, work.roots) else _ROOT_SIGN
+
+
+@inlined
+def _same(first: np.ndarray, second: np.ndarray) -> bool:
+    same = True
+    for v in range(len(first)):
+        same = same and scalar(load(COMPLEX_QUAD, first, v) - load(COMPLEX_QUAD, second, v)) == 0
+    return same
+
+
+@kernel
+def _place_waypoint(
+    start: np.ndarray, target: np.ndarray, route: int, free: bool, signs: np.ndarray, out: np.ndarray
+) -> None:
+    largest = 0.0
+    for v in range(len(out)):
+        largest = max(
+            largest, size(scalar(load(COMPLEX_QUAD, start, v))), size(scalar(load(COMPLEX_QUAD, target, v)))
+        )
+    for v in range(len(out)):
+        a, b = load(COMPLEX_QUAD, start, v), load(COMPLEX_QUAD, target, v)
+        jitter = (
+            0.6180339887 * (v + 1) ** 2 + 0.4142135624 * route * (v + 1)
+        ) % 1  # so that nothing lines up
+        step = 0j
+        if route == _LIFTED:
+            step = 1j * signs[v] * (0.4 + 0.2 * jitter) * size(scalar(b - a))
+        elif route >= BENT:
+            ends = size(scalar(a)), size(scalar(b))
+            scale = min(ends) if min(ends) > 0 else max(ends) if max(ends) > 0 else largest
+            step += (jitter - 0.5) * scale * (0.6 if free else 1e-4) * 0.08 ** (route - BENT)
+        store(out, v, a + (b - a) * (0.4817 if route < BENT else 0.3571 + 0.0913 * (route - BENT)) + step)
+
+
+@inlined
+def _load_start(kind: Value, starts: Starts, start: int, slots: np.ndarray, state: State) -> None:
+    values, errors = state.values[CURRENT], state.errors[CURRENT]
+    for i in range(len(slots)):
+        slot = np.uint64(slots[i])
+        value, errors[i] = cast(COMPLEX_QUAD, starts.high[start, slot]), starts.errors[start, slot]
+        if is_quad(kind):
+            value = value + starts.low[start, slot]
+        elif errors[i] > 0 or starts.low[start, slot] != 0:
+            errors[i] += 2.0**-52 * size(scalar(value))
+        store(values, i, value)
+    for r in range(starts.roots.shape[1]):
+        state.phases[CURRENT, r] = starts.roots[start, r]
+
+
+@inlined
+def _report(
+    kind: Value, slots: np.ndarray, state: State, status: int, policy: Policy, batch: Batch, p: int
+) -> int:
+    """Write a point's values; returns its final status."""
+    values, errors, precise = batch.high[p], batch.errors[p], len(batch.low) > 0
+    values[:] = 0j if status == _OK else complex(np.nan, np.nan)
+    errors[:] = 0.0 if status == _OK else np.nan
+    if precise:
+        batch.low[p, :] = 0j if status == _OK else complex(np.nan, np.nan)
+    if status != _OK:
+        return status
+    for i in range(len(slots)):
+        slot, value, error = (
+            np.uint64(slots[i]),
+            load(COMPLEX_QUAD, state.values[CURRENT], i),
+            state.errors[CURRENT, i],
+        )
+        if precise:
+            batch.low[p, slot] = scalar(low(value))
+        elif is_quad(kind) and scalar(low(value)) != 0:
+            error += 2.0**-53 * size(scalar(value))
+        values[slot], errors[slot] = scalar(value), error
+        if error > policy.atol and not error <= policy.atol + policy.rtol * modulus(scalar(value)):
+            status = _MISSED
+    return status

@@ -1,0 +1,173 @@
+"""Where the factors vanish on a line: the singular points of the equation in the plane of v."""
+
+from __future__ import annotations
+
+import cmath
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from gridgen.transport.jit import inlined, kernel
+from gridgen.transport.lanes import COMPLEX_QUAD, fma, scalar, settle
+from gridgen.transport.polynomials import Line, coefficient, rounded, size
+
+FAR = 6.0
+"""Zeros beyond this radius need not be found; paths stay within the unit disc."""
+
+
+class Zeros(NamedTuple):
+    """The zeros within ``FAR``, but for those exactly on the origin."""
+
+    position: np.ndarray  # exactly real where the zero is on the axis
+    factor: np.ndarray
+    derivative: np.ndarray  # of the factor, for zeros on the axis
+    side: np.ndarray  # filled in by the path planner
+
+
+def make_zeros(capacity: int) -> Zeros:
+    return Zeros(
+        np.zeros(capacity, complex),
+        np.zeros(capacity, np.int32),
+        np.zeros(capacity, complex),
+        np.zeros(capacity),
+    )
+
+
+@kernel
+def find_zeros(block: np.ndarray, factors: int, line: Line, zeros: Zeros) -> int:
+    """Count the zeros; -1 if the line lies in a singular surface or touches one, so that sides are unclear."""
+    c, z, count = line.coefficients, zeros.position, 0
+    for f in range(factors):
+        begin, degree = 4 * block[f], line.degree[f] + 0
+        if degree < 0:
+            return -1
+        while rounded(c, begin) == 0:
+            begin, degree = begin + 1, degree - 1
+        bound = 0.0
+        for k in range(degree, 0, -1):
+            bound = (bound + size(rounded(c, begin + k))) * FAR
+        if bound < 0.7 * size(rounded(c, begin)):
+            continue
+        if not _solve(c, begin, degree, z[count : count + degree]):
+            return -1
+        for j in range(count, count + degree):
+            if size(z[j]) > 1.42 * FAR:
+                continue
+            z[count], zeros.factor[count] = z[j], f
+            if _near_path(z[j]):
+                z[count], derivative = _classify(c, begin, degree, z[j])
+                if derivative == 0:
+                    return -1
+                zeros.derivative[count] = derivative  # up to a positive power of v
+            count += 1
+    return count
+
+
+@inlined
+def _near_path(z: complex) -> bool:
+    return 0 < z.real < 1.001 and abs(z.imag) < 1e-3 * z.real
+
+
+@inlined
+def _divide(x: complex, y: complex) -> complex:
+    scale = 1 / size(y)
+    unit = y * scale
+    return x * unit.conjugate() * (scale / (unit.real**2 + unit.imag**2))
+
+
+@kernel
+def _solve(c: np.ndarray, begin: int, degree: int, z: np.ndarray) -> bool:
+    if degree == 1:
+        z[0] = -_divide(rounded(c, begin), rounded(c, begin + 1))
+        return True
+    if degree == 2:
+        c0, c1, c2 = coefficient(c, begin), coefficient(c, begin + 1), coefficient(c, begin + 2)
+        root = cmath.sqrt(scalar(c1 * c1 - 4.0 * c0 * c2))
+        large = -0.5 * (scalar(c1) + (root if (root * scalar(c1).conjugate()).real >= 0 else -root))
+        z[0], z[1] = _divide(large, scalar(c2)), _divide(scalar(c0), large)
+        return True
+    _guess(c, begin, degree, z)
+    converged = _aberth(c, begin, degree, z, False)
+    for j in range(degree):
+        converged = converged and not _near_path(z[j])
+    return converged or _aberth(c, begin, degree, z, True)
+
+
+@inlined
+def _guess(c: np.ndarray, begin: int, degree: int, z: np.ndarray) -> None:
+    """Start on circles whose radii are the slopes of the Newton polygon."""
+    k, turn = 0, 0.8 + 0.6j
+    while k < degree:
+        radius, reach = np.inf, degree
+        for j in range(k + 1, degree + 1):
+            ratio = size(rounded(c, begin + k)) / size(rounded(c, begin + j))
+            if ratio < radius ** (j - k):
+                radius, reach = ratio if j == k + 1 else math.pow(ratio, 1 / (j - k)), j
+        for j in range(k, reach):
+            z[j] = radius * turn
+            turn *= -0.7373688780783197 + 0.6754902942615238j  # the golden angle
+        k = reach
+
+
+@kernel
+def _aberth(c: np.ndarray, begin: int, degree: int, z: np.ndarray, precise: bool) -> bool:
+    """Aberth's iteration, cubically convergent; a step is judged against the gap to the next zero."""
+    for _ in range(100 if precise else 25):
+        converged = True
+        for j in range(degree):
+            if precise:
+                value, derivative = _horner(c, begin, degree, z[j])
+            else:
+                value, derivative = 0j, 0j
+                for k in range(degree, -1, -1):
+                    value, derivative = value * z[j] + rounded(c, begin + k), derivative * z[j] + value
+            repulsion, crowding = 0j, 1 / size(z[j])
+            for i in range(degree):
+                if i != j:
+                    gap = z[j] - z[i]
+                    inverse = gap.conjugate() * (1 / (gap.real**2 + gap.imag**2))
+                    repulsion, crowding = repulsion + inverse, max(crowding, size(inverse))
+            step = _divide(value, derivative - value * repulsion)
+            z[j] -= step
+            settled = size(step) * crowding < (1e-6 if precise else 1e-2) or size(step) < 4e-16 * size(z[j])
+            converged = converged and settled
+        if converged:
+            return True
+    return False
+
+
+@kernel
+def _horner(c: np.ndarray, begin: int, degree: int, z: complex) -> tuple[complex, complex]:
+    """The value and derivative at z, by way of double-double."""
+    value, derivative = COMPLEX_QUAD, COMPLEX_QUAD
+    for k in range(degree, -1, -1):
+        derivative = fma(derivative, z, value)
+        value = fma(value, z, coefficient(c, begin + k))
+    return scalar(settle(value)), scalar(settle(derivative))
+
+
+@kernel
+def _classify(c: np.ndarray, begin: int, degree: int, z: complex) -> tuple[complex, complex]:
+    """Polish a zero near the path and put it on the axis unless its imaginary part is significant.
+
+    Also returns the derivative there, or 0 for a multiple zero on the axis.
+    """
+    derivative = 0j
+    for _ in range(2):
+        value, derivative = _horner(c, begin, degree, z)
+        if derivative == 0:
+            return z, derivative
+        z -= _divide(value, derivative)
+    sizes, imaginary, curvature = 0.0, 0.0, 0.0
+    for k in range(degree, -1, -1):
+        sizes = sizes * z.real + c[4, begin + k]
+        imaginary = imaginary * z.real + abs(rounded(c, begin + k).imag)
+        curvature = curvature * z.real + size(rounded(c, begin + k))
+    if size(derivative) * z.real < 1e-13 * math.sqrt(sizes * curvature) and z.real < 0.999:
+        return z, 0j
+    if imaginary == 0:
+        on_axis = abs(z.imag) < 1e-14 * z.real
+    else:
+        on_axis = abs(z.imag) * size(derivative) < 1e-28 * imaginary
+    return complex(z.real, 0.0) if on_axis else z, derivative
