@@ -7,6 +7,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING
 
+from gridgen.errors import InputError
 from gridgen.jobs.samples import DrawnSamples, Samples, stored_samples
 from gridgen.jobs.spec import BoundaryOptions, Job
 from gridgen.store.manifest import META
@@ -41,8 +42,13 @@ def verify_and_repair(store: Store, progress: Progress) -> Survey:
 
 
 def ensure_boundaries(store: Store, progress: Progress) -> None:
-    if BOUNDARIES not in store.manifest.attachments:
+    if BOUNDARIES in store.manifest.attachments:
+        return
+    try:
         store.attach(BOUNDARIES, _boundary_file(store, progress))
+    except InputError:
+        store.abandon()  # its system is at fault, and it must not stand in the way of the corrected job
+        raise
 
 
 def boundaries_for_job(job: Job, size: int | None, progress: Progress) -> BoundaryGrid:

@@ -101,6 +101,12 @@ class Store:
                 if name.endswith(PARTIAL):
                     self.folder.delete(f"{prefix}/{name}".lstrip("/"))
 
+    def abandon(self) -> None:
+        """Give up a store that has no results, so that its place is free for another."""
+        if not self.results.recorded():
+            for key in (MANIFEST, *self.manifest.hierarchy):
+                self.folder.delete(key)
+
     def _replace(self, manifest: Manifest) -> None:
         write_manifest(self.folder, manifest)
         self.manifest = manifest

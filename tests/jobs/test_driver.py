@@ -103,6 +103,14 @@ def test_run_overwrites_nothing(tmp_path, store):
     assert sorted(tmp_path.rglob("*")) == before and chunk_files(store) == files
 
 
+def test_a_system_found_faulty_leaves_room_for_its_correction(tmp_path, client):
+    job, matrices = write_job(tmp_path), tmp_path / "bubble-matrices.txt"
+    matrices.write_text(matrices.read_text().replace("a2 3 3 -1", "a2 3 3 1"))
+    with pytest.raises(InputError, match="integrable"):
+        run(job, client=client)
+    assert run(write_job(tmp_path), client=client).state == "complete"
+
+
 def test_a_plan_too_large_for_the_disk_is_refused(tmp_path):
     with pytest.raises(InputError, match="free"):
         run(write_job(tmp_path, samples=BOX.replace("1200", str(2**45)).replace("sobol", "random")))
