@@ -14,6 +14,7 @@ from gridgen.transport.quadrature import gauss_rules
 from gridgen.transport.routes import (
     STRAIGHT,
     Batch,
+    Call,
     Policy,
     Starts,
     Work,
@@ -86,7 +87,7 @@ class Engine:
             np.empty((count, 4), np.int32),
         )
         transport = transport_quad if goal.quad else transport_double
-        transport(self.tables.geometry, self.tables.equation, starts, *self._prepared(goal), batch)
+        transport(Call(self.tables.geometry, self.tables.equation, starts, *self._prepared(goal), batch))
         return batch
 
     def _prepared(self, goal: Goal) -> tuple[Policy, Work]:

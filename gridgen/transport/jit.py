@@ -29,7 +29,7 @@ _LOG = logging.getLogger("gridgen")
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that only other kernels call. It can neither allocate nor count references."""
-    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    return numba.njit(no_cpython_wrapper=True, forceinline=False, **_OPTIONS)(function)  # else inherited
 
 
 def inlined(function: Callable[..., Any]) -> Any:

@@ -27,6 +27,7 @@ from gridgen.transport.lanes import (
 )
 from gridgen.transport.path import modulus
 from gridgen.transport.polynomials import Line, Polynomials, coefficient, make_line, restrict, size, tabulate
+from gridgen.transport.references import reference
 from gridgen.transport.status import Status
 from gridgen.transport.tables import FormLayout, parameter_values
 
@@ -113,8 +114,8 @@ class Outputs:
 
 @entry
 def _combine(
-    table: Combinations,
-    line: Line,
+    combinations: Combinations,
+    scratch: Line,
     numbers: np.ndarray,
     noise: np.ndarray,
     points: np.ndarray,
@@ -124,6 +125,7 @@ def _combine(
     atol: float,
     out: Values,
 ) -> None:
+    table, line = reference(combinations), reference(scratch)
     precise, missing = len(masters.low) > 0, complex(np.nan, np.nan)
     for p in range(len(points)):
         for v in range(points.shape[1]):

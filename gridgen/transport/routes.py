@@ -16,6 +16,7 @@ from gridgen.transport.lanes import COMPLEX_QUAD, DOUBLE, QUAD, Value, cast, is_
 from gridgen.transport.legs import CROWDED, Leg, draw_line, plan_leg
 from gridgen.transport.path import modulus, predict_cost
 from gridgen.transport.polynomials import size
+from gridgen.transport.references import reference
 from gridgen.transport.spectral import CURRENT, State, Stepper, align_roots, follow_leg
 from gridgen.transport.status import Status
 from gridgen.transport.tables import Equation, Geometry
@@ -64,25 +65,31 @@ class Work(NamedTuple):
     roots: np.ndarray
 
 
-@entry
-def transport_double(
-    geometry: Geometry, equation: Equation, starts: Starts, policy: Policy, work: Work, batch: Batch
-) -> None:
-    _transport(DOUBLE, geometry, equation, starts, policy, work, batch)
+class Call(NamedTuple):
+    geometry: Geometry
+    equation: Equation
+    starts: Starts
+    policy: Policy
+    work: Work
+    batch: Batch
 
 
 @entry
-def transport_quad(
-    geometry: Geometry, equation: Equation, starts: Starts, policy: Policy, work: Work, batch: Batch
-) -> None:
-    _transport(QUAD, geometry, equation, starts, policy, work, batch)
+def transport_double(call: Call) -> None:
+    _transport(DOUBLE, reference(call))
+
+
+@entry
+def transport_quad(call: Call) -> None:
+    _transport(QUAD, reference(call))
 
 
 @entry
 def principal_roots(geometry: Geometry, points: np.ndarray, leg: Leg, out: np.ndarray) -> None:
+    tables, scratch = reference(geometry), reference(leg)
     for p in range(len(points)):
-        draw_line(geometry, points[p], points[p], leg.line)
-        _roots_at_origin(geometry, leg, out[p])
+        draw_line(tables, points[p], points[p], scratch.line)
+        _roots_at_origin(tables, scratch, out[p])
 
 
 @inlined
@@ -92,16 +99,9 @@ def _roots_at_origin(geometry: Geometry, leg: Leg, out: np.ndarray) -> None:
 
 
 @kernel
-def _transport(
-    kind: Value,
-    geometry: Geometry,
-    equation: Equation,
-    starts: Starts,
-    policy: Policy,
-    work: Work,
-    batch: Batch,
-) -> None:
-    state = work.state
+def _transport(kind: Value, call: Call) -> None:
+    geometry, equation, starts, policy = call.geometry, call.equation, call.starts, call.policy
+    work, batch, state = call.work, call.batch, call.work.state
     for p in range(len(batch.points)):
         target, candidates, free = batch.points[p], batch.candidates[p], batch.free[p]
         state.effort[:] = 0
