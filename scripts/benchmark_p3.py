@@ -183,7 +183,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--points", type=int, default=1000)
     parser.add_argument("--rounds", type=int, default=5)
-    parser.add_argument("--rtol", type=float, default=TOLERANCE, help="the tolerance of Evaluator")
+    parser.add_argument("--rtol", type=float, default=1e-10, help="the tolerance of Evaluator")
     options = parser.parse_args()
     if not published.DATA.is_dir():
         sys.exit(f"The published data sets are not in {published.DATA}.")

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridgen.transport.arrays import aligned
-from gridgen.transport.forms import rule_vector
+from gridgen.transport.forms import Nodes, rule_vector
 from gridgen.transport.jit import inlined, kernel
 from gridgen.transport.lanes import (
     COMPLEX_QUAD,
@@ -29,6 +29,7 @@ from gridgen.transport.lanes import (
     first,
     fma,
     front,
+    high,
     is_quad,
     load,
     load_parts,
@@ -39,6 +40,7 @@ from gridgen.transport.lanes import (
     store_parts,
     total,
 )
+from gridgen.transport.loops import span
 from gridgen.transport.quadrature import MAX_BLOCKS, Rules, row
 
 
@@ -71,6 +73,7 @@ class Sweep(NamedTuple):
     integrands: np.ndarray
     increments: np.ndarray  # integrands of one term of the Neumann series
     halves: np.ndarray  # the even and odd part of one integrand
+    sizes: np.ndarray  # [entry]: the square of the integral of its modulus, before cancellation
     tails: np.ndarray  # [function]: the last two Legendre coefficients of its integrand, squared
     peaks: np.ndarray  # [function]: the largest term of its Neumann series, squared
 
@@ -79,36 +82,54 @@ def make_sweep(entries: Entries, functions: Functions) -> Sweep:
     vector, count = 32 * MAX_BLOCKS, len(functions.feeds)
     widest = int(np.diff(functions.stage).max(initial=0))
     sizes = (entries.forms + len(entries.first_term), count, widest, widest, 1)
-    return Sweep(*(aligned(vector * size) for size in sizes), np.zeros(count), np.zeros(count))
+    return Sweep(
+        *(aligned(vector * size) for size in sizes), np.zeros(sizes[0]), np.zeros(count + 8), np.zeros(count)
+    )
 
 
 @kernel
-def assemble(
-    kind: Value, entries: Entries, slots: np.ndarray, forms: np.ndarray, n: int, out: np.ndarray
-) -> None:
-    """Every entry at the nodes, from the complex forms."""
-    for e in range(entries.forms):
-        for b in range(n):
-            store(out, e * n + b, cast(kind, load(kind * 1j, forms, at(slots, e) * n + b)))
-    weight = first(real(kind))
-    for i in range(len(entries.first_term) - 1):
-        begin, end, target = at(entries.first_term, i), at(entries.first_term, i + 1), (entries.forms + i) * n
+def assemble(kind: Value, entries: Entries, slots: np.ndarray, nodes: Nodes, n: int, sweep: Sweep) -> None:
+    """Every entry at the nodes, from the complex forms, and its size."""
+    out, sizes, weight = sweep.entries, sweep.sizes, first(real(kind))
+    for e in span(0, entries.forms):
+        sizes[e] = nodes.sizes[at(slots, e)]
+        for b in span(0, n):
+            store(out, e * n + b, cast(kind, load(kind * 1j, nodes.forms, at(slots, e) * n + b)))
+    if n == 2 and not is_quad(kind):  # the usual rules get code of their own, in which n is a constant
+        _assemble_blocks(kind, weight, entries, 2, 0, True, sizes, out)
+    elif n == 1 and not is_quad(kind):
+        _assemble_blocks(kind, weight, entries, 1, 0, False, sizes, out)
+    else:
         for b in range(0, n - 1, 2):
-            left, right = kind, kind
-            for t in range(begin, end):
-                c, source = load_parts(weight, entries.coefficient, 2 * t, 1), at(entries.source, t) * n + b
-                left, right = (
-                    fma(c, load(kind, out, source), left),
-                    fma(c, load(kind, out, source + 1), right),
-                )
-            store(out, target + b, settle(left))
-            store(out, target + b + 1, settle(right))
+            _assemble_blocks(kind, weight, entries, n, b, True, sizes, out)
         if n % 2:
-            left = kind
-            for t in range(begin, end):
-                c = load_parts(weight, entries.coefficient, 2 * t, 1)
-                left = fma(c, load(kind, out, at(entries.source, t) * n + n - 1), left)
-            store(out, target + n - 1, settle(left))
+            _assemble_blocks(kind, weight, entries, n, n - 1, False, sizes, out)
+
+
+@inlined
+def _assemble_blocks(
+    kind: Value,
+    weight: Value,
+    entries: Entries,
+    n: int,
+    b: int,
+    two: bool,
+    sizes: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    coefficients, sources = entries.coefficient, entries.source
+    for i in span(0, len(entries.first_term) - 1):
+        left, right, size, target = kind, kind, high(weight), entries.forms + i
+        for t in span(at(entries.first_term, i), at(entries.first_term, i + 1)):
+            c, source = load_parts(weight, coefficients, 2 * t, 1), at(sources, t)
+            left = fma(c, load(kind, out, source * n + b), left)
+            if two:
+                right = fma(c, load(kind, out, source * n + b + 1), right)
+            size = fma(abs2(c), load(size, sizes, source), size)
+        store(sizes, target, size)
+        store(out, target * n + b, settle(left))
+        if two:
+            store(out, target * n + b + 1, settle(right))
 
 
 @kernel
@@ -126,24 +147,14 @@ def advance(
 
     ``before`` and ``after`` hold one complex double-double for each function.
     """
-    for i in range(functions.stage[0]):
+    for i in span(0, functions.stage[0]):
         store(after, i, load(COMPLEX_QUAD, before, i))
-        for b in range(n):
+        for b in span(0, n):
             store(sweep.values, i * n + b, cast(kind, load(COMPLEX_QUAD, before, i)))
-    for s in range(len(functions.cyclic)):
+    for s in span(0, len(functions.cyclic)):
         begin, end = functions.stage[s], functions.stage[s + 1]
         links = functions.first_link[begin:end], functions.first_inner[begin:end]
-        _multiply(
-            entry_kind,
-            kind,
-            functions.entry,
-            functions.column,
-            links,
-            n,
-            sweep.entries,
-            sweep.values,
-            sweep.integrands,
-        )
+        _multiply(entry_kind, kind, functions, links, n, sweep, sweep.integrands)
         if functions.cyclic[s] and not _sum_series(
             entry_kind, kind, functions, rules, begin, end, n, before, after, sweep
         ):
@@ -169,30 +180,20 @@ def _sum_series(
     links = functions.first_inner[begin:end], functions.first_link[begin + 1 : end + 1]
     negligible = 1e-66 if is_quad(kind) else 1e-34
     sweep.peaks[begin:end] = 0.0
-    for term in range(64):
+    for term in span(0, 64):
         source = sweep.increments if term else sweep.integrands
         _integrate(
             kind, rules, functions.feeds, begin, end, n, source, before, 0.0 if term else 1.0, after, sweep
         )
         converged = True
-        for i in range(begin, end):
+        for i in span(begin, end):
             size = scalar(total(abs2(load(kind, sweep.values, i * n))))
             sweep.peaks[i] = max(sweep.peaks[i], size)
             converged = converged and size <= negligible * sweep.peaks[i]
         if converged:
             return True
-        _multiply(
-            entry_kind,
-            kind,
-            functions.entry,
-            functions.column,
-            links,
-            n,
-            sweep.entries,
-            sweep.values,
-            sweep.increments,
-        )
-        for j in range((end - begin) * n):
+        _multiply(entry_kind, kind, functions, links, n, sweep, sweep.increments)
+        for j in span(0, (end - begin) * n):
             store(sweep.integrands, j, load(kind, sweep.integrands, j) + load(kind, sweep.increments, j))
     return False
 
@@ -201,34 +202,47 @@ def _sum_series(
 def _multiply(
     entry_kind: Value,
     kind: Value,
-    entry: np.ndarray,
-    column: np.ndarray,
+    functions: Functions,
     links: tuple[np.ndarray, np.ndarray],
     n: int,
-    entries: np.ndarray,
-    values: np.ndarray,
+    sweep: Sweep,
     out: np.ndarray,
 ) -> None:
     """Row i of ``out`` is the sum of entry times column over links[0][i] .. links[1][i]."""
-    for i in range(len(links[0])):
-        begin, end = at(links[0], i), at(links[1], i)
-        for b in range(0, n - 1, 2):
+    if n == 2 and not is_quad(kind):
+        _multiply_rows(entry_kind, kind, functions, links, 2, sweep, out)
+    elif n == 1 and not is_quad(kind):
+        _multiply_rows(entry_kind, kind, functions, links, 1, sweep, out)
+    else:
+        _multiply_rows(entry_kind, kind, functions, links, n, sweep, out)
+
+
+@inlined
+def _multiply_rows(
+    entry_kind: Value,
+    kind: Value,
+    functions: Functions,
+    links: tuple[np.ndarray, np.ndarray],
+    n: int,
+    sweep: Sweep,
+    out: np.ndarray,
+) -> None:
+    entry, column, entries, values = functions.entry, functions.column, sweep.entries, sweep.values
+    for b in range(0, n - 1, 2):
+        for i in span(0, len(links[0])):
             left, right = kind, kind
-            for j in range(begin, end):
+            for j in span(at(links[0], i), at(links[1], i)):
                 e, c = at(entry, j) * n + b, at(column, j) * n + b
                 left = fma(load(entry_kind, entries, e), load(kind, values, c), left)
                 right = fma(load(entry_kind, entries, e + 1), load(kind, values, c + 1), right)
             store(out, i * n + b, settle(left))
             store(out, i * n + b + 1, settle(right))
-        if n % 2:  # two sums hide the latency of the multiply-adds
-            left, right, b = kind, kind, n - 1
-            for j in range(begin, end):
-                a, f = (
-                    load(entry_kind, entries, at(entry, j) * n + b),
-                    load(kind, values, at(column, j) * n + b),
-                )
-                left, right = right, fma(a, f, left)
-            store(out, i * n + b, left + right)
+    for i in span(0, len(links[0]) * (n % 2)):
+        left, right, b = kind, kind, n - 1  # two sums hide the latency of the multiply-adds
+        for j in span(at(links[0], i), at(links[1], i)):
+            a, f = load(entry_kind, entries, at(entry, j) * n + b), load(kind, values, at(column, j) * n + b)
+            left, right = right, fma(a, f, left)
+        store(out, i * n + b, left + right)
 
 
 @kernel
@@ -246,8 +260,30 @@ def _integrate(
     sweep: Sweep,
 ) -> None:
     """Integrate from ``keep`` times the values ``before``: to the nodes, and to the panel's end."""
+    if n == 2 and not is_quad(kind):
+        _integrate_rows(kind, rules, feeds, begin, end, 2, integrands, before, keep, after, sweep)
+    elif n == 1 and not is_quad(kind):
+        _integrate_rows(kind, rules, feeds, begin, end, 1, integrands, before, keep, after, sweep)
+    else:
+        _integrate_rows(kind, rules, feeds, begin, end, n, integrands, before, keep, after, sweep)
+
+
+@inlined
+def _integrate_rows(
+    kind: Value,
+    rules: Rules,
+    feeds: np.ndarray,
+    begin: int,
+    end: int,
+    n: int,
+    integrands: np.ndarray,
+    before: np.ndarray,
+    keep: float,
+    after: np.ndarray,
+    sweep: Sweep,
+) -> None:
     halves, half, rule, stride = sweep.halves, front(kind), row(0, n), 8 * MAX_BLOCKS
-    for i in range(begin, end):
+    for i in span(begin, end):
         integral, tail = half, kind
         for b in range(n):
             g = load(kind, integrands, (i - begin) * n + b)
@@ -258,8 +294,8 @@ def _integrate(
             tail = fma(rule_vector(kind, rules.tails, rule + b), concatenate(even, odd), tail)
         start, change = cast(first(kind), load(COMPLEX_QUAD, before, i)) * keep, total(integral)
         store(after, i, cast(COMPLEX_QUAD, start + change))
-        sweep.tails[i] = scalar(abs2(total(front(tail))) + abs2(total(back(tail))))
-        if not feeds[i]:
+        sweep.tails[np.uint64(i)] = scalar(abs2(total(front(tail))) + abs2(total(back(tail))))
+        if not feeds[np.uint64(i)]:
             continue
         middle = start + change * 0.5
         for b in range(0, n - 1, 2):

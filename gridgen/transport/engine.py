@@ -9,14 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from gridgen.system.model import System
+from gridgen.transport.ends import Batch, Starts
 from gridgen.transport.legs import make_leg
 from gridgen.transport.quadrature import gauss_rules
 from gridgen.transport.routes import (
     STRAIGHT,
-    Batch,
     Call,
     Policy,
-    Starts,
     Work,
     principal_roots,
     transport_double,
@@ -50,8 +49,8 @@ def pack_points(high: np.ndarray, low: np.ndarray | None = None) -> np.ndarray:
 class Engine:
     """Transports one system. Threads may share it: each gets its own scratch space."""
 
-    def __init__(self, system: System, wanted: Collection[int] | None = None) -> None:
-        self.tables = build_tables(system, wanted)
+    def __init__(self, system: System, wanted: Collection[int] | None = None, graded: bool = True) -> None:
+        self.tables = build_tables(system, wanted, graded)
         self._signs = np.array(variable_signs(system), dtype=float)
         self._local = threading.local()
         geometry, equation = self.tables.geometry, self.tables.equation
@@ -97,7 +96,7 @@ class Engine:
             if goal.quad:
                 truncation = 1e-34 if goal.keep_low else min(1e-25, max(1e-34, 1e-13 * goal.rtol))
             else:
-                truncation = min(1e-10, max(1e-17, 1e-7 * goal.rtol))
+                truncation = min(1e-10, max(1e-16, 1e-6 * goal.rtol))
             planning = self._planning / (10 if goal.quad else 1)
             policy = Policy(float(goal.rtol), float(goal.atol), planning, self._signs, goal.first_route)
             known[goal] = (

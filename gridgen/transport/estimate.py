@@ -18,9 +18,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridgen.transport.collocation import Entries, Functions, Sweep
+from gridgen.transport.collocation import Functions, Sweep
 from gridgen.transport.forms import rule_vector
-from gridgen.transport.jit import kernel
+from gridgen.transport.jit import inlined, kernel
 from gridgen.transport.lanes import (
     COMPLEX_QUAD,
     Value,
@@ -28,24 +28,40 @@ from gridgen.transport.lanes import (
     abs2,
     at,
     back,
+    choose,
+    concatenate,
     fma,
+    front,
     high,
+    least,
     load,
+    load_parts,
+    negate,
     real,
     scalar,
+    sqrt,
+    store,
+    store_parts,
     total,
 )
+from gridgen.transport.loops import span
 from gridgen.transport.quadrature import row
 
 _TERMS, _VALUE, _TAIL = 10.0, 2.0, 4.0
+_ONE: Value = Zero(1, False, False)
 _PAIR: Value = Zero(2, False, False)
+_EIGHT: Value = Zero(8, False, False)
 
 
 class Budget(NamedTuple):
-    """Scratch space; all but ``growth`` holds squares."""
+    """Scratch space, by function and padded for whole vectors."""
 
-    entries: np.ndarray  # B
-    columns: np.ndarray  # [function, (e, f)]
+    errors: np.ndarray
+    inherited: np.ndarray  # sum B^2 e^2
+    terms: np.ndarray  # sum B^2 f^2
+    sizes: np.ndarray  # f^2
+    lanes: np.ndarray  # 0 .. 7
+    columns: np.ndarray  # [function, (e^2, f^2)]
     growth: np.ndarray  # [function]: the factor by which its diagonal entry scales an error
     diagonal: np.ndarray  # [function]: its link to itself, or -1
 
@@ -59,36 +75,25 @@ class Accuracy(NamedTuple):
     tolerance: float  # the truncation error, relative to the stage's size, at which the panel is rejected
 
 
-def make_budget(entries: Entries, functions: Functions) -> Budget:
+def make_budget(functions: Functions) -> Budget:
     count = len(functions.feeds)
     rows = np.repeat(np.arange(count), np.diff(functions.first_link))
     diagonal = np.full(count, -1, dtype=np.int32)
     diagonal[rows[rows == functions.column]] = np.flatnonzero(rows == functions.column)
+    errors, inherited, terms, sizes = np.zeros((4, count + 8))
     return Budget(
-        np.zeros(entries.forms + len(entries.first_term)), np.zeros((count, 2)), np.ones(count), diagonal
+        errors, inherited, terms, sizes, np.arange(8.0), np.zeros((count, 2)), np.ones(count), diagonal
     )
-
-
-@kernel
-def weigh_entries(entries: Entries, slots: np.ndarray, sizes: np.ndarray, out: np.ndarray) -> None:
-    for e in range(entries.forms):
-        out[e] = sizes[slots[e]]
-    for i in range(len(entries.first_term) - 1):
-        weight = 0.0
-        for t in range(at(entries.first_term, i), at(entries.first_term, i + 1)):
-            c = entries.coefficient[np.uint64(t), 0]
-            weight += c * c * out[np.uint64(at(entries.source, t))]
-        out[entries.forms + i] = weight
 
 
 @kernel
 def weigh_diagonal(
     kind: Value, entry: np.ndarray, weights: np.ndarray, n: int, entries: np.ndarray, budget: Budget
 ) -> None:
-    for i in range(len(budget.diagonal)):
+    for i in span(0, len(budget.diagonal)):
         if budget.diagonal[i] >= 0:
             exponent = real(high(kind))
-            for b in range(n):
+            for b in span(0, n):
                 a = real(high(load(kind, entries, entry[budget.diagonal[i]] * n + b)))
                 exponent = fma(a, rule_vector(exponent, weights, row(0, n) + b), exponent)
             budget.growth[i] = math.exp(scalar(total(exponent)))
@@ -105,37 +110,79 @@ def propagate(
     budget: Budget,
 ) -> bool:
     """Find the errors ``after`` the panel, given the values on both its ends. False if it was too long."""
-    columns, unit2, singular = budget.columns, accuracy.unit**2, accuracy.decay == 1
-    for i in range(len(before)):
-        after[i] = before[i]
-        ends = scalar(abs2(load(COMPLEX_QUAD, values[0], i)) + abs2(load(COMPLEX_QUAD, values[1], i)))
-        columns[i, 0], columns[i, 1] = before[i] ** 2, 0.5 * ends
-    for s in range(len(functions.cyclic)):
-        cyclic, worst, scale = functions.cyclic[s], 0.0, 0.0
-        for _ in range(4 if cyclic else 1):
-            for i in range(np.uint64(functions.stage[s]), np.uint64(functions.stage[s + 1])):
-                if cyclic:
-                    columns[i, 0] = 0.0  # the diagonal acts through the growth factor
-                sums, others = _PAIR, _PAIR
-                for j in range(at(functions.first_link, i), at(functions.first_link, i + 1)):
-                    weight = budget.entries[np.uint64(at(functions.entry, j))]
-                    sums, others = others, fma(weight, load(_PAIR, columns, at(functions.column, j)), sums)
-                inherited, terms = scalar(sums + others), scalar(back(sums + others))
-                tail, start = sweep.tails[i], before[i]
-                if cyclic:
-                    growth = budget.growth[i]
-                    start, inherited = start * growth, inherited * max(1.0, growth * growth)
-                    terms += sweep.peaks[i] / 32
-                noise = unit2 * (_TERMS**2 * terms + _VALUE**2 * columns[i, 1])
-                decay2 = max(accuracy.decay**2, accuracy.surprise**2 * tail / (terms + tail + 1e-300))
-                truncation = _TAIL**2 * tail * decay2
-                error = math.sqrt((start + math.sqrt(inherited)) ** 2 + noise + truncation)
-                after[i], columns[i, 0] = error, (0.5 * (before[i] + error)) ** 2
-                if singular:  # a true pole leaves coefficients that do not decay, and noise is amplified
-                    truncation = max(0.0, truncation - 1e4 * (noise + inherited))
-                worst, scale = max(worst, truncation), max(scale, terms + columns[i, 1])
-                if not error < np.inf:
-                    return False
-        if worst > accuracy.tolerance**2 * scale:
+    for i in span(0, len(before)):
+        error = load(_ONE, before, i)
+        ends = abs2(load(COMPLEX_QUAD, values[0], i)) + abs2(load(COMPLEX_QUAD, values[1], i))
+        store(after, i, error)
+        store(budget.columns, i, concatenate(error * error, 0.5 * ends))
+    for s in span(0, len(functions.cyclic)):
+        begin, end, cyclic, accepted = (
+            at(functions.stage, s),
+            at(functions.stage, s + 1),
+            functions.cyclic[s],
+            True,
+        )
+        for _ in span(0, 4 if cyclic else 1):
+            for i in span(begin, end):
+                _gather(functions, sweep, i, cyclic, before, budget)
+            accepted = _finish(begin, end, sweep.tails, accuracy, budget)
+            for i in span(begin, end):
+                error = load(_ONE, budget.errors, i)
+                store(after, i, error)
+                store(budget.columns, 2 * i, abs2(0.5 * (load(_ONE, before, i) + error)))
+        if not accepted:
             return False
     return True
+
+
+@inlined
+def _gather(
+    functions: Functions, sweep: Sweep, i: int, cyclic: bool, before: np.ndarray, budget: Budget
+) -> None:
+    """The sums over the links of one function."""
+    own = load(_PAIR, budget.columns, i)
+    if cyclic:  # the diagonal acts through the growth factor
+        store(budget.columns, 2 * i, _ONE)
+    sums, others, start = _PAIR, _PAIR, load(_ONE, before, i)
+    for j in span(at(functions.first_link, i), at(functions.first_link, i + 1)):
+        weight = load(_ONE, sweep.sizes, at(functions.entry, j))
+        sums, others = others, fma(weight, load(_PAIR, budget.columns, at(functions.column, j)), sums)
+    inherited, terms = front(sums + others), back(sums + others)
+    if cyclic:
+        growth = budget.growth[i]
+        start, inherited, terms = start * growth, inherited * max(1.0, growth**2), terms + sweep.peaks[i] / 32
+        store(budget.columns, i, own)
+    store(budget.errors, i, start)
+    store(budget.inherited, i, inherited)
+    store(budget.terms, i, terms)
+    store(budget.sizes, i, back(own))
+
+
+@inlined
+def _finish(begin: int, end: int, tails: np.ndarray, accuracy: Accuracy, budget: Budget) -> bool:
+    """Add up the errors of a stage, eight functions at a time, and judge its truncation."""
+    worst, scale, finite = _EIGHT, _EIGHT, _EIGHT
+    for i in range(begin, end, 8):
+        outside = float(end - i) - 0.5 - load(_EIGHT, budget.lanes, 0)
+        start, inherited, terms, size, tail = (
+            choose(outside, _EIGHT, load_parts(_EIGHT, budget.errors, i, 0)),
+            choose(outside, _EIGHT, load_parts(_EIGHT, budget.inherited, i, 0)),
+            choose(outside, _EIGHT, load_parts(_EIGHT, budget.terms, i, 0)),
+            choose(outside, _EIGHT, load_parts(_EIGHT, budget.sizes, i, 0)),
+            choose(outside, _EIGHT, load_parts(_EIGHT, tails, i, 0)),
+        )
+        noise = accuracy.unit**2 * (_TERMS**2 * terms + _VALUE**2 * size)
+        seen = accuracy.surprise**2 * (tail / (terms + tail + 1e-290))
+        truncation = _TAIL**2 * tail * _larger(seen, _EIGHT + accuracy.decay**2)
+        error = sqrt(abs2(start + sqrt(inherited)) + noise + truncation)
+        store_parts(budget.errors, i, 0, error)
+        if accuracy.decay == 1:  # a true pole leaves coefficients that do not decay, and noise is amplified
+            truncation = truncation - 1e4 * (noise + inherited)
+        worst, scale, finite = _larger(truncation, worst), _larger(terms + size, scale), finite + error
+    most, largest = -scalar(least(negate(worst))), -scalar(least(negate(scale)))
+    return most <= accuracy.tolerance**2 * largest and scalar(total(finite)) < np.inf
+
+
+@inlined
+def _larger(x: Value, y: Value) -> Value:
+    return choose(x - y, y, x)

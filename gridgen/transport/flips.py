@@ -10,8 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from gridgen.transport.arrays import quads
+from gridgen.transport.expansion import Relations
 from gridgen.transport.jit import inlined, kernel
 from gridgen.transport.lanes import COMPLEX_QUAD, REAL_QUAD, load, negate, store
+from gridgen.transport.loops import span
 from gridgen.transport.parity import Parities
 
 
@@ -30,15 +32,18 @@ def mixed_slots(parities: Parities, orders: int) -> Iterator[tuple[int, int, int
                 yield from ((root, row * orders + order, column * orders + order, c) for column, c in cells)
 
 
-def tabulate_flips(parities: Parities, orders: int, slots: list[int], roots: list[int]) -> Flips:
+def tabulate_flips(
+    parities: Parities, orders: int, slots: list[int], relations: Relations, roots: list[int]
+) -> Flips:
     def masks(given: Iterable[int]) -> np.ndarray:
         return np.array([sum((m >> r & 1) << i for i, r in enumerate(roots)) for m in given], dtype=np.int64)
 
     number = {slot: i for i, slot in enumerate(slots)}
     cells = [
-        ((roots.index(root), number[row], number.get(column, 0)), c if column in number else Fraction(0))
+        ((roots.index(root), number[row], number.get(slot, 0)), c * weight * (slot in number))
         for root, row, column, c in mixed_slots(parities, orders)
-        if root in roots and row in number
+        if row in number
+        for slot, weight in relations.get(column, {column: Fraction(1)}).items()
     ]
     return Flips(
         odd=masks(parities.masters[slot // orders] for slot in slots),
@@ -63,16 +68,16 @@ def flip_roots(
     for constraint in flips.constraints:
         if _is_odd(constraint & roots):
             return False
-    for i in range(len(errors)):
+    for i in span(0, len(errors)):
         if _is_odd(flips.odd[i] & roots):
             store(values, i, negate(load(COMPLEX_QUAD, values, i)))
     cells, value, variance = flips.cells, COMPLEX_QUAD, 0.0
-    for j in range(len(cells)):
+    for j in span(0, len(cells)):
         root, row, column = cells[j, 0], cells[j, 1], cells[j, 2]
         if roots >> root & 1 == 0:
             continue
         if j == 0 or cells[j - 1, 0] != root:
-            for i in range(len(errors)):
+            for i in span(0, len(errors)):
                 store(spare[0], i, load(COMPLEX_QUAD, values, i))
                 spare[1][i] = errors[i]
         value = value + load(REAL_QUAD, flips.coefficient, j) * load(COMPLEX_QUAD, spare[0], column)

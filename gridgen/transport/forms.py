@@ -43,6 +43,7 @@ from gridgen.transport.lanes import (
     store,
     total,
 )
+from gridgen.transport.loops import span
 from gridgen.transport.path import modulus
 from gridgen.transport.polynomials import Line, coefficient, rounded, size
 from gridgen.transport.quadrature import CENTRED, MAX_BLOCKS, Rules, row
@@ -117,31 +118,31 @@ def evaluate_forms(
     n, weights = panel.blocks, row(0, panel.blocks)
     centre = _place_nodes(kind, rules, panel, nodes.position)
     condition, wanted = 1.0, len(forms.rational) > 0
-    for f in range(forms.factors):
+    for f in span(0, forms.factors):
         condition = max(condition, _polynomial(kind, line, block, f, centre, panel, nodes, 0))
-        for b in range(n):
+        for b in span(0, n):
             value = load(kind, nodes.polynomial, b)
             inverse = 1.0 / value
             store(nodes.values, f * n + b, value)
             store(nodes.forms, f * n + b, load(kind, nodes.polynomial, n + b) * inverse)
             if wanted:
                 store(nodes.inverses, f * n + b, inverse)
-    for i in range(len(forms.first_power) - 1):
+    for i in span(0, len(forms.first_power) - 1):
         _product(kind, forms, i, n, nodes)
         if i < forms.roots and not _continue_root(kind, nodes.values, (forms.factors + i) * n, n, phases, i):
             return -1.0
     slot = forms.factors + len(forms.first_power) - 1
-    for s in range(forms.factors):
+    for s in span(0, forms.factors):
         nodes.sizes[s] = _size(kind, nodes.forms, s * n, n, rules.weights, weights)
-    for i in range(len(forms.odd)):
+    for i in span(0, len(forms.odd)):
         _polynomial(kind, line, block, forms.odd[i, 0], centre, panel, nodes, 0)
         if forms.odd[i, 1] >= 0:
             _polynomial(kind, line, block, forms.odd[i, 1], centre, panel, nodes, 2)
         _odd_form(kind, forms.odd[i], slot, n, rules.weights, nodes)
         slot += 1
-    for i in range(len(forms.rational)):
+    for i in span(0, len(forms.rational)):
         _polynomial(kind, line, block, forms.rational[i, 0], centre, panel, nodes, 0)
-        for b in range(n):
+        for b in span(0, n):
             scale = load(kind, nodes.values, forms.rational[i, 1] * n + b) * load(
                 kind, nodes.position, 2 * n + b
             )
@@ -157,7 +158,7 @@ def _place_nodes(kind: Value, rules: Rules, panel: Panel, position: np.ndarray) 
     centre, half = (begin + end) * 0.5, (end - begin) * 0.5
     if panel.node_map != CENTRED:
         centre, half = COMPLEX_QUAD, begin + end
-    for b in range(n):
+    for b in span(0, n):
         index = row(panel.node_map, n) + b
         offset = half * rule_vector(QUAD, rules.nodes, index)
         store(position, b, cast(kind, centre + offset))
@@ -209,13 +210,13 @@ def _horner(
     variable = 0
     if not is_quad(kind) and powers > 4 * size(rough) and panel.node_map == CENTRED:
         variable = n
-        for i in range(degree):
+        for i in span(0, degree):
             carried = load(COMPLEX_QUAD, local, degree)
             for k in range(degree - 1, i - 1, -1):
                 carried = settle(fma(carried, centre, load(COMPLEX_QUAD, local, k)))
                 store(local, k, carried)
         rough = scalar(load(COMPLEX_QUAD, local, 0))
-    for b in range(n):
+    for b in span(0, n):
         v, value, derivative = load(kind, position, variable + b), kind, kind
         if degree >= 0:
             value = cast(kind, load(COMPLEX_QUAD, local, degree))
@@ -232,7 +233,7 @@ def _size(
     kind: Value, forms: np.ndarray, begin: int, n: int, weights: np.ndarray, first_weight: int
 ) -> float:
     squares = abs2(kind)
-    for b in range(n):
+    for b in span(0, n):
         squares = fma(
             abs2(load(kind, forms, begin + b)), rule_vector(high(kind), weights, first_weight + b), squares
         )
@@ -242,21 +243,21 @@ def _size(
 @inlined
 def _product(kind: Value, forms: Forms, i: int, n: int, nodes: Nodes) -> None:
     begin, end = at(forms.first_power, i), at(forms.first_power, i + 1)
-    for b in range(n):
+    for b in span(0, n):
         dlog = kind
-        for j in range(begin, end):
+        for j in span(begin, end):
             dlog = fma(float(at(forms.power, j)), load(kind, nodes.forms, at(forms.base, j) * n + b), dlog)
         store(nodes.forms, (forms.factors + i) * n + b, settle(dlog) * (0.5 if i < forms.roots else 1.0))
         if i >= forms.roots + forms.multipliers:
             continue
         value = cast(kind, load(REAL_QUAD, forms.radicand_scale, i)) if i < forms.roots else cast(kind, 1.0)
-        for j in range(begin, end):
+        for j in span(begin, end):
             power = at(forms.power, j)
             factor = load(kind, nodes.values, at(forms.base, j) * n + b)
             if power < 0:
                 stored = len(forms.rational) > 0
                 factor = load(kind, nodes.inverses, at(forms.base, j) * n + b) if stored else 1.0 / factor
-            for _ in range(abs(power)):
+            for _ in span(0, abs(power)):
                 value = value * factor
         store(nodes.values, (forms.factors + i) * n + b, sqrt(value) if i < forms.roots else value)
 
@@ -268,7 +269,7 @@ def _continue_root(
     """Give every node the sign that continues ``phases[root]``; the root may turn by 78 degrees at most."""
     start = scalar(load(kind, values, begin))
     start *= (-1.0 if (start * phases[root].conjugate()).real < 0 else 1.0) / modulus(start)
-    for b in range(n):
+    for b in span(0, n):
         value = load(kind, values, begin + b)
         along = real(high(value) * start.conjugate())
         if not scalar(least(along * along - 0.04 * abs2(value))) > 0:
@@ -281,7 +282,7 @@ def _continue_root(
 @inlined
 def _odd_form(kind: Value, odd: np.ndarray, slot: int, n: int, weights: np.ndarray, nodes: Nodes) -> None:
     squares, second = abs2(kind), nodes.polynomial[64 * MAX_BLOCKS :]
-    for b in range(n):
+    for b in span(0, n):
         p, dp = load(kind, nodes.polynomial, b), load(kind, nodes.polynomial, n + b)
         r = load(kind, nodes.values, odd[2] * n + b)
         dr = r * load(kind, nodes.forms, odd[2] * n + b)
@@ -308,7 +309,7 @@ def _odd_form(kind: Value, odd: np.ndarray, slot: int, n: int, weights: np.ndarr
 def forms_are_real(kind: Value, slots: np.ndarray, n: int, forms: np.ndarray) -> bool:
     squares = abs2(kind)
     for slot in slots:
-        for b in range(n):
+        for b in span(0, n):
             squares = squares + abs2(imag(load(kind, forms, slot * n + b)))
     return scalar(total(squares)) == 0
 
@@ -317,10 +318,10 @@ def forms_are_real(kind: Value, slots: np.ndarray, n: int, forms: np.ndarray) ->
 def principal_root(forms: Forms, block: np.ndarray, coefficients: np.ndarray, root: int) -> Value:
     """A root at the origin of the line."""
     value = cast(COMPLEX_QUAD, load(REAL_QUAD, forms.radicand_scale, root))
-    for j in range(forms.first_power[root], forms.first_power[root + 1]):
+    for j in span(forms.first_power[root], forms.first_power[root + 1]):
         factor = coefficient(coefficients, 4 * block[forms.base[j]])
         if forms.power[j] < 0:
             factor = 1.0 / factor
-        for _ in range(abs(forms.power[j])):
+        for _ in span(0, abs(forms.power[j])):
             value = value * factor
     return sqrt(value)

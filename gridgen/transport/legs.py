@@ -30,7 +30,7 @@ def make_leg(geometry: Geometry) -> Leg:
     variables, parameters = geometry.variables, len(geometry.parameters)
     line = make_line(geometry.polynomials, 2 * variables + parameters)
     line.origin[variables : variables + parameters] = geometry.parameters
-    capacity = 4 * int(geometry.polynomials.block[geometry.forms.factors])
+    capacity = 4 * int(geometry.polynomials.block[geometry.forms.factors]) + 1
     monomials = np.zeros(len(geometry.votes.polynomials.parent), complex)
     return Leg(
         line, make_zeros(capacity), make_path(capacity), np.zeros(variables + parameters, complex), monomials
@@ -76,4 +76,6 @@ def plan_leg(
     for f in range(geometry.forms.factors):
         if rounded(line.coefficients, 4 * block[f]) == 0:
             on_origin = max(on_origin, BRANCH if geometry.branches[f] else POLE)
-    return lay_path(zeros, count, on_origin, inward, leg.path), count
+    segments = lay_path(zeros, count, on_origin, inward, leg.path)
+    zeros.position[count] = 0  # panels must keep their distance from a zero on the origin too
+    return segments, count + (on_origin != REGULAR)

@@ -8,8 +8,10 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable
+from fractions import Fraction
 from typing import NamedTuple
 
+from gridgen.system.grading import Vector
 from gridgen.system.model import System
 from gridgen.transport.reflection import Reflection, find_reflection
 from gridgen.transport.sides import used_variables
@@ -23,6 +25,26 @@ class Parities(NamedTuple):
     """The equation keeps its form only where an even number of the roots in each of these flips."""
     reflections: dict[int, Reflection]
     """For the roots under which some masters are neither even nor odd; these roots are in no mask."""
+
+    def images(self, vector: Vector) -> list[Vector]:
+        """Vectors of masters that span all that flips make of one."""
+        vectors = [vector]
+        for reflection in self.reflections.values():
+            vectors += [
+                old
+                | {
+                    row: sum((c * old.get(m, 0) for m, c in cells), Fraction(0))
+                    for row, cells in reflection.items()
+                }
+                for old in vectors
+            ]
+        masks = sorted(set(self.masters))
+        parts = (
+            {m: c for m, c in each.items() if c and self.masters[m] == mask}
+            for each in vectors
+            for mask in masks
+        )
+        return [part for part in parts if part]
 
 
 def moving_roots(system: System) -> list[int]:

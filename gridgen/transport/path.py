@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridgen.transport.jit import inlined, kernel
+from gridgen.transport.loops import span
 from gridgen.transport.quadrature import CENTRED, LINEAR_IN, LINEAR_OUT, SQUARE_IN, SQUARE_OUT
 from gridgen.transport.sides import ABOVE, BELOW, EITHER, UNKNOWN
 from gridgen.transport.zeros import FAR, Zeros
@@ -74,7 +75,7 @@ def lay_path(zeros: Zeros, count: int, origin: int, inward: bool, path: Path) ->
     stop = 0j  # the part next to a singular origin is one panel with its own map
     if origin != REGULAR:
         nearest = 1.0 * FAR
-        for j in range(count):
+        for j in span(0, count):
             nearest = min(nearest, modulus(zeros.position[j]))
         stop = complex(min(vertex[1].real, nearest / (16 if origin == BRANCH else 4)), 0.0)
         if not inward:
@@ -86,11 +87,11 @@ def lay_path(zeros: Zeros, count: int, origin: int, inward: bool, path: Path) ->
         if doubted:
             if action == COMPARE:
                 segments = _add(path, segments, vertex[i], vertex[i], COMPARE, CENTRED)
-            for k in range(3):
+            for k in span(0, 3):
                 begin, end = vertex[i + k * step].conjugate(), vertex[i + (k + 1) * step].conjugate()
                 segments = _add(path, segments, begin, end, CONTINUE if k else SAVE, CENTRED)
             action = RETRY
-        for _ in range(3 if doubted else 1):
+        for _ in span(0, 3 if doubted else 1):
             segments = _add(path, segments, vertex[i], vertex[i + step], action, CENTRED)
             i, action = i + step, CONTINUE
         action = COMPARE if doubted else CONTINUE
@@ -110,19 +111,19 @@ def _add(path: Path, n: int, begin: complex, end: complex, action: int, node_map
 @inlined
 def _choose_detours(zeros: Zeros, count: int, origin: int, path: Path) -> int:
     z, side, radius, detours = zeros.position, zeros.side, path.radius, 0
-    for j in range(count):
+    for j in span(0, count):
         if side[j] == EITHER:  # follow the nearest zero that has a side
             side[j], nearest = ABOVE, 0.25
-            for k in range(count):
+            for k in span(0, count):
                 if abs(side[k]) == 1 and k != j and modulus(z[k] - z[j]) < nearest:
                     side[j], nearest = side[k], modulus(z[k] - z[j])
-    for j in range(count):
+    for j in span(0, count):
         x, radius[j] = z[j].real, 0.0
         to_end = min(x if origin == REGULAR else 0.45 * x, 1 - x)
         if abs(z[j].imag) >= 0.25 * to_end:
             continue
         room = to_end
-        for k in range(count):
+        for k in span(0, count):
             if k != j and (side[k] != side[j] or side[j] == UNKNOWN or not 0 < z[k].real < 1):
                 room = min(room, 0.45 * modulus(z[k] - x))
         if room < 1e-14 * x:
@@ -131,19 +132,19 @@ def _choose_detours(zeros: Zeros, count: int, origin: int, path: Path) -> int:
             radius[j] = to_end if room > 0.85 * to_end else room
     while True:  # keep the widest detour left, and drop those on its side that lie well inside it
         j = -1
-        for k in range(count):
+        for k in span(0, count):
             if radius[k] > 0 and (j < 0 or radius[k] > radius[j]):
                 j = k
         if j < 0:
             break
-        for k in range(count):
+        for k in span(0, count):
             if k != j and radius[k] > 0 and side[k] == side[j] and abs((z[k] - z[j]).real) < 0.75 * radius[j]:
                 radius[k] = 0.0
         i, radius[j] = detours, -radius[j]
         while i > 0 and z[path.order[i - 1]].real > z[j].real:
             path.order[i], i = path.order[i - 1], i - 1
         path.order[i], detours = j, detours + 1
-    for j in range(count):
+    for j in span(0, count):
         radius[j] = -radius[j]
     return detours
 
@@ -153,7 +154,7 @@ def _lay_vertices(zeros: Zeros, detours: int, path: Path) -> int:
     vertex, n, previous = path.vertex, 1, UNKNOWN
     vertex[0] = 0j
     path.doubted[: 4 * detours + 2] = False
-    for i in range(detours):
+    for i in span(0, detours):
         j = path.order[i]
         x, r, side = zeros.position[j].real, path.radius[j], zeros.side[j]
         rise = _RISE * r * (BELOW if side == BELOW else ABOVE)
@@ -175,10 +176,10 @@ def _lay_vertices(zeros: Zeros, detours: int, path: Path) -> int:
 @inlined
 def _keeps_sides(zeros: Zeros, count: int, vertex: np.ndarray) -> bool:
     """Whether the polygon passes each zero on its side: a safeguard for what the detours were built to do."""
-    for j in range(count):
+    for j in span(0, count):
         z, crossings = zeros.position[j], 0
         side = ABOVE if zeros.side[j] == UNKNOWN else zeros.side[j]
-        for i in range(len(vertex) - 1):
+        for i in span(0, len(vertex) - 1):
             a, b = vertex[i], vertex[i + 1]
             if (a.real <= z.real) != (b.real <= z.real):
                 height = a.imag + (b.imag - a.imag) * (z.real - a.real) / (b.real - a.real)
@@ -207,7 +208,7 @@ def next_panel(
         reach = min(reach, 2 * (a * modulus(w) - w.real) / (a * a - 1))
     if length <= most and length <= 2 * reach:
         free = free_axis(zeros, begin, end)
-        for blocks in range(1, len(axes)):
+        for blocks in span(1, len(axes)):
             if free >= axes[blocks]:
                 return end, blocks
     step = min(reach, most)
@@ -227,7 +228,7 @@ def free_axis(zeros: np.ndarray, begin: complex, end: complex) -> float:
 def predict_cost(zeros: np.ndarray, path: Path, segments: int, axes: np.ndarray) -> float:
     """The blocks of nodes that the path will take, with half a block for each panel's overhead."""
     cost = 0.0
-    for s in range(segments):
+    for s in span(0, segments):
         v = path.begin[s]
         while v != path.end[s] and cost < 1e4:
             v, blocks = next_panel(zeros, v, path.end[s], axes, np.inf)

@@ -33,6 +33,7 @@ from gridgen.transport.lanes import (
     store,
     store_parts,
 )
+from gridgen.transport.loops import span
 
 Sparse = Mapping[tuple[int, ...], Fraction]
 """A polynomial as exponents of the coordinates -> coefficient."""
@@ -135,11 +136,11 @@ def restrict(table: Polynomials, line: Line) -> None:
     """Fill in the coefficients and degrees for ``line.origin`` and ``line.slope``."""
     _restrict_monomials(table, line)
     monomials, out, stride = line.monomials, line.coefficients, line.coefficients.shape[1]
-    for p in range(len(line.degree)):
+    for p in span(0, len(line.degree)):
         begin, end = at(table.block, p), at(table.block, p + 1)
-        for b in range(end - begin):
+        for b in span(0, end - begin):
             re, im, sizes = _POWERS, _POWERS, high(_POWERS)
-            for t in range(at(table.first_term, p), at(table.first_term, p + 1)):
+            for t in span(at(table.first_term, p), at(table.first_term, p + 1)):
                 m = at(table.monomial, t)
                 block = at(table.monomial_block, m) + b
                 if block >= at(table.monomial_block, m + 1):
@@ -151,9 +152,9 @@ def restrict(table: Polynomials, line: Line) -> None:
                     im = fma(c, load(_POWERS, monomials, 3 * block + 1), im)
             store_parts(out, 4 * (begin + b), stride, settle(join(re, im)))
             store(out, stride + begin + b, sizes)
-    for p in range(len(line.degree)):
+    for p in span(0, len(line.degree)):
         begin, degree = 4 * at(table.block, p), -1
-        for k in range(begin, 4 * at(table.block, p + 1)):
+        for k in span(begin, 4 * at(table.block, p + 1)):
             if size(rounded(out, k)) <= _NOISE * out[4, k]:
                 store_parts(out, k, stride, COMPLEX_QUAD)
             else:
@@ -165,14 +166,14 @@ def restrict(table: Polynomials, line: Line) -> None:
 def _restrict_monomials(table: Polynomials, line: Line) -> None:
     monomials = line.monomials
     monomials[0] = monomials[16] = 1.0
-    for m in range(1, len(table.parent)):
+    for m in span(1, len(table.parent)):
         parent, c = at(table.parent, m), at(table.coordinate, m)
         origin, slope = load(COMPLEX_QUAD, line.origin, c), load(COMPLEX_QUAD, line.slope, c)
         is_complex = line.is_complex[parent] or scalar(origin).imag != 0 or scalar(slope).imag != 0
         line.is_complex[m] = is_complex
         source, source_end = at(table.monomial_block, parent), at(table.monomial_block, parent + 1)
         before, sizes_before = join(_POWERS, _POWERS), high(_POWERS)
-        for block in range(at(table.monomial_block, m), at(table.monomial_block, m + 1)):
+        for block in span(at(table.monomial_block, m), at(table.monomial_block, m + 1)):
             value, sizes = cast(before, 0.0), high(_POWERS)
             if source < source_end:
                 value, sizes = (
@@ -194,7 +195,7 @@ def _restrict_monomials(table: Polynomials, line: Line) -> None:
 def evaluate(table: Polynomials, point: np.ndarray, monomials: np.ndarray) -> None:
     """The monomials at a point, in plain double, for ``value``."""
     monomials[0] = 1.0
-    for m in range(1, len(table.parent)):
+    for m in span(1, len(table.parent)):
         monomials[m] = monomials[at(table.parent, m)] * point[at(table.coordinate, m)]
 
 
@@ -202,7 +203,7 @@ def evaluate(table: Polynomials, point: np.ndarray, monomials: np.ndarray) -> No
 def value(table: Polynomials, p: int, monomials: np.ndarray) -> tuple[complex, float]:
     """Polynomial p in plain double, and the sum of its terms' sizes."""
     result, sizes = 0j, 0.0
-    for t in range(at(table.first_term, p), at(table.first_term, p + 1)):
+    for t in span(at(table.first_term, p), at(table.first_term, p + 1)):
         term = scalar(load(high(COMPLEX_QUAD), monomials, at(table.monomial, t)) * table.coefficient[t, 0])
         result += term
         sizes += size(term)

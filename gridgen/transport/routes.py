@@ -10,11 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gridgen.transport.ends import Batch, Starts, load_start, report
 from gridgen.transport.forms import principal_root
 from gridgen.transport.jit import entry, inlined, kernel
-from gridgen.transport.lanes import COMPLEX_QUAD, DOUBLE, QUAD, Value, cast, is_quad, load, low, scalar, store
+from gridgen.transport.lanes import COMPLEX_QUAD, DOUBLE, QUAD, Value, load, scalar, store
 from gridgen.transport.legs import CROWDED, Leg, draw_line, plan_leg
-from gridgen.transport.path import modulus, predict_cost
+from gridgen.transport.path import predict_cost
 from gridgen.transport.polynomials import size
 from gridgen.transport.references import reference
 from gridgen.transport.spectral import CURRENT, State, Stepper, align_roots, follow_leg
@@ -28,33 +29,12 @@ STRAIGHT, _HALVED, _LIFTED, BENT = range(4)
 _ROUTES = BENT + 3
 
 
-class Starts(NamedTuple):
-    points: np.ndarray  # [start, variable, 4]
-    high: np.ndarray  # complex [start, slot]
-    low: np.ndarray
-    errors: np.ndarray
-    roots: np.ndarray  # [start, root]
-
-
 class Policy(NamedTuple):
     rtol: float
     atol: float
     planning: float  # the cost of planning a leg, in blocks
     signs: np.ndarray  # [variable]: of i0
     first_route: int
-
-
-class Batch(NamedTuple):
-    """The targets, and room for what is found."""
-
-    points: np.ndarray  # [point, variable, 4]
-    candidates: np.ndarray  # [point, choice]: starts, best first, ended by -1
-    free: np.ndarray  # [point]: whether every path that keeps to the prescriptions gives the same value
-    high: np.ndarray  # complex [point, slot]
-    low: np.ndarray  # the same, or empty: the errors then cover the rounding
-    errors: np.ndarray
-    status: np.ndarray
-    record: np.ndarray  # [point, (start, route, panels, blocks)]
 
 
 class Work(NamedTuple):
@@ -125,7 +105,7 @@ def _transport(kind: Value, call: Call) -> None:
                 status = outcome if outcome != _NO_PATH else status
                 if status in (_OK, _SINGULAR):
                     break
-        batch.status[p] = _report(kind, equation.slot, state, status, policy, batch, p)
+        batch.status[p] = report(kind, equation, state, status, (policy.rtol, policy.atol), batch, p)
         batch.record[p, 0], batch.record[p, 1] = start if status == _OK else -1, route
         batch.record[p, 2], batch.record[p, 3] = state.effort[0], state.effort[1]
 
@@ -198,7 +178,7 @@ def _travel(
 ) -> int:
     """Bring the current state to the target, with principal roots. A plan with segments is ready in ``work``."""
     state, source = work.state, starts.points[start]
-    _load_start(kind, starts, start, equation.slot, state)
+    load_start(kind, starts, start, equation.slot, state)
     if _same(source, target):
         return _OK
     if route != STRAIGHT:
@@ -249,46 +229,3 @@ def _place_waypoint(
             scale = min(ends) if min(ends) > 0 else max(ends) if max(ends) > 0 else largest
             step += (jitter - 0.5) * scale * (0.6 if free else 1e-4) * 0.08 ** (route - BENT)
         store(out, v, a + (b - a) * (0.4817 if route < BENT else 0.3571 + 0.0913 * (route - BENT)) + step)
-
-
-@inlined
-def _load_start(kind: Value, starts: Starts, start: int, slots: np.ndarray, state: State) -> None:
-    values, errors = state.values[CURRENT], state.errors[CURRENT]
-    for i in range(len(slots)):
-        slot = np.uint64(slots[i])
-        value, errors[i] = cast(COMPLEX_QUAD, starts.high[start, slot]), starts.errors[start, slot]
-        if is_quad(kind):
-            value = value + starts.low[start, slot]
-        elif errors[i] > 0 or starts.low[start, slot] != 0:
-            errors[i] += 2.0**-52 * size(scalar(value))
-        store(values, i, value)
-    for r in range(starts.roots.shape[1]):
-        state.phases[CURRENT, r] = starts.roots[start, r]
-
-
-@inlined
-def _report(
-    kind: Value, slots: np.ndarray, state: State, status: int, policy: Policy, batch: Batch, p: int
-) -> int:
-    """Write a point's values; returns its final status."""
-    values, errors, precise = batch.high[p], batch.errors[p], len(batch.low) > 0
-    values[:] = 0j if status == _OK else complex(np.nan, np.nan)
-    errors[:] = 0.0 if status == _OK else np.nan
-    if precise:
-        batch.low[p, :] = 0j if status == _OK else complex(np.nan, np.nan)
-    if status != _OK:
-        return status
-    for i in range(len(slots)):
-        slot, value, error = (
-            np.uint64(slots[i]),
-            load(COMPLEX_QUAD, state.values[CURRENT], i),
-            state.errors[CURRENT, i],
-        )
-        if precise:
-            batch.low[p, slot] = scalar(low(value))
-        elif is_quad(kind) and scalar(low(value)) != 0:
-            error += 2.0**-53 * size(scalar(value))
-        values[slot], errors[slot] = scalar(value), error
-        if error > policy.atol and not error <= policy.atol + policy.rtol * modulus(scalar(value)):
-            status = _MISSED
-    return status

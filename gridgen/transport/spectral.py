@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridgen.transport.collocation import Sweep, advance, assemble, make_sweep
-from gridgen.transport.estimate import Accuracy, Budget, make_budget, propagate, weigh_diagonal, weigh_entries
+from gridgen.transport.estimate import Accuracy, Budget, make_budget, propagate, weigh_diagonal
 from gridgen.transport.flips import Flips, flip_roots
 from gridgen.transport.forms import Nodes, Panel, evaluate_forms, forms_are_real, make_nodes
 from gridgen.transport.jit import inlined, kernel
@@ -64,7 +64,7 @@ def make_stepper(geometry: Geometry, equation: Equation, rules: Rules, truncatio
         rules,
         nodes,
         make_sweep(equation.entries, equation.functions),
-        make_budget(equation.entries, equation.functions),
+        make_budget(equation.functions),
     )
 
 
@@ -136,19 +136,18 @@ def _panel(
     if condition < 0:
         return False
     if forms_are_real(kind, forms.slot, n, nodes.forms):
-        assemble(real(kind), entries, forms.slot, nodes.forms, n, sweep.entries)
+        assemble(real(kind), entries, forms.slot, nodes, n, sweep)
         weigh_diagonal(real(kind), functions.entry, rules.weights, n, sweep.entries, stepper.budget)
         if _is_real(before):
             converged = advance(real(kind), real(kind), functions, rules, n, before, after, sweep)
         else:
             converged = advance(real(kind), kind, functions, rules, n, before, after, sweep)
     else:
-        assemble(kind, entries, forms.slot, nodes.forms, n, sweep.entries)
+        assemble(kind, entries, forms.slot, nodes, n, sweep)
         weigh_diagonal(kind, functions.entry, rules.weights, n, sweep.entries, stepper.budget)
         converged = advance(kind, kind, functions, rules, n, before, after, sweep)
     if not converged:
         return False
-    weigh_entries(entries, forms.slot, nodes.sizes, stepper.budget.entries)
     unit = (2.0**-105 if is_quad(kind) else 2.0**-53) + 2.0**-108 * condition
     accuracy = Accuracy(unit, (1 / rho) ** (8 * n + 2), 0.05 / min(rho, 10.0) ** 4, stepper.tolerance)
     errors = state.errors

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gridgen.system.grading import grades, is_canonical
 from gridgen.system.model import (
     EvenForm,
     Form,
@@ -21,12 +22,14 @@ from gridgen.system.model import (
 )
 from gridgen.transport.arrays import indices, offsets, quads
 from gridgen.transport.collocation import Entries, Functions
+from gridgen.transport.expansion import Expansion, expand
 from gridgen.transport.flips import Flips, mixed_slots, tabulate_flips
 from gridgen.transport.forms import Forms
+from gridgen.transport.graded import cheapest_grading
 from gridgen.transport.parity import find_parities
 from gridgen.transport.polynomials import Polynomials, Sparse, tabulate
 from gridgen.transport.sides import Votes, collect_votes
-from gridgen.transport.structure import build_structure
+from gridgen.transport.structure import Derived, build_structure, prune
 
 
 class Geometry(NamedTuple):
@@ -44,6 +47,7 @@ class Equation(NamedTuple):
     entries: Entries
     functions: Functions
     slot: np.ndarray  # [function]: master * orders + order
+    derived: Derived
     flips: Flips
 
 
@@ -54,13 +58,25 @@ class Tables(NamedTuple):
     roots: list[int]
 
 
-def build_tables(system: System, wanted: Collection[int] | None = None) -> Tables:
-    """The tables for all coefficients, or for the ``wanted`` ones (master * orders + order)."""
+def build_tables(system: System, wanted: Collection[int] | None = None, graded: bool = True) -> Tables:
+    """The tables for all coefficients, or for the ``wanted`` ones (master * orders + order).
+
+    With ``graded``, the weights at which it pays are integrated in their independent functions.
+    """
     parities, orders = find_parities(system), system.orders[1] - system.orders[0] + 1
-    structure = build_structure(system, wanted, [(i, j) for _, i, j, _ in mixed_slots(parities, orders)])
+    mixed = [(i, j) for _, i, j, _ in mixed_slots(parities, orders)]
+
+    def pruned(expansion: Expansion) -> Expansion:
+        return expansion if wanted is None else prune(expansion, set(wanted), mixed)
+
+    whole = expand(system)
+    if graded and is_canonical(system):
+        whole = cheapest_grading(whole, grades(system, parities.images), orders, pruned)
+    structure = build_structure(pruned(whole))
     odd = [parities.masters[slot // orders] for slot in structure.slot]
     forms = [system.forms[f] for f in structure.forms]
     roots = {root for form in forms for root in getattr(form, "roots", ())}
+    roots.update(parities.reflections)
     roots.update(root for mask in set(odd) for root in range(len(system.roots)) if mask >> root & 1)
     layout = FormLayout(system, forms, sorted(roots))
     votes = [collect_votes(system.factors[f], system) for f in layout.factors]
@@ -79,8 +95,8 @@ def build_tables(system: System, wanted: Collection[int] | None = None) -> Table
         ),
         branches=np.array([f in branching for f in layout.factors], dtype=np.bool_),
     )
-    flips = tabulate_flips(parities, orders, structure.slot.tolist(), layout.roots)
-    equation = Equation(structure.entries, structure.functions, structure.slot, flips)
+    flips = tabulate_flips(parities, orders, structure.slot.tolist(), whole.relations, layout.roots)
+    equation = Equation(structure.entries, structure.functions, structure.slot, structure.derived, flips)
     return Tables(geometry, equation, layout.factors, layout.roots)
 
 

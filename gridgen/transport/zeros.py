@@ -10,6 +10,7 @@ import numpy as np
 
 from gridgen.transport.jit import inlined, kernel
 from gridgen.transport.lanes import COMPLEX_QUAD, fma, scalar, settle
+from gridgen.transport.loops import span
 from gridgen.transport.polynomials import Line, coefficient, rounded, size
 
 FAR = 6.0
@@ -38,7 +39,7 @@ def make_zeros(capacity: int) -> Zeros:
 def find_zeros(block: np.ndarray, factors: int, line: Line, zeros: Zeros) -> int:
     """Count the zeros; -1 if the line lies in a singular surface or touches one, so that sides are unclear."""
     c, z, count = line.coefficients, zeros.position, 0
-    for f in range(factors):
+    for f in span(0, factors):
         begin, degree = 4 * block[f], line.degree[f] + 0
         if degree < 0:
             return -1
@@ -51,7 +52,7 @@ def find_zeros(block: np.ndarray, factors: int, line: Line, zeros: Zeros) -> int
             continue
         if not _solve(c, begin, degree, z[count : count + degree]):
             return -1
-        for j in range(count, count + degree):
+        for j in span(count, count + degree):
             if size(z[j]) > 1.42 * FAR:
                 continue
             z[count], zeros.factor[count] = z[j], f
@@ -89,7 +90,7 @@ def _solve(c: np.ndarray, begin: int, degree: int, z: np.ndarray) -> bool:
         return True
     _guess(c, begin, degree, z)
     converged = _aberth(c, begin, degree, z, False)
-    for j in range(degree):
+    for j in span(0, degree):
         converged = converged and not _near_path(z[j])
     return converged or _aberth(c, begin, degree, z, True)
 
@@ -100,11 +101,11 @@ def _guess(c: np.ndarray, begin: int, degree: int, z: np.ndarray) -> None:
     k, turn = 0, 0.8 + 0.6j
     while k < degree:
         radius, reach = np.inf, degree
-        for j in range(k + 1, degree + 1):
+        for j in span(k + 1, degree + 1):
             ratio = size(rounded(c, begin + k)) / size(rounded(c, begin + j))
             if ratio < radius ** (j - k):
                 radius, reach = ratio if j == k + 1 else math.pow(ratio, 1 / (j - k)), j
-        for j in range(k, reach):
+        for j in span(k, reach):
             z[j] = radius * turn
             turn *= -0.7373688780783197 + 0.6754902942615238j  # the golden angle
         k = reach
@@ -113,9 +114,9 @@ def _guess(c: np.ndarray, begin: int, degree: int, z: np.ndarray) -> None:
 @kernel
 def _aberth(c: np.ndarray, begin: int, degree: int, z: np.ndarray, precise: bool) -> bool:
     """Aberth's iteration, cubically convergent; a step is judged against the gap to the next zero."""
-    for _ in range(100 if precise else 25):
+    for _ in span(0, 100 if precise else 25):
         converged = True
-        for j in range(degree):
+        for j in span(0, degree):
             if precise:
                 value, derivative = _horner(c, begin, degree, z[j])
             else:
@@ -123,7 +124,7 @@ def _aberth(c: np.ndarray, begin: int, degree: int, z: np.ndarray, precise: bool
                 for k in range(degree, -1, -1):
                     value, derivative = value * z[j] + rounded(c, begin + k), derivative * z[j] + value
             repulsion, crowding = 0j, 1 / size(z[j])
-            for i in range(degree):
+            for i in span(0, degree):
                 if i != j:
                     gap = z[j] - z[i]
                     inverse = gap.conjugate() * (1 / (gap.real**2 + gap.imag**2))
@@ -154,7 +155,7 @@ def _classify(c: np.ndarray, begin: int, degree: int, z: complex) -> tuple[compl
     Also returns the derivative there, or 0 for a multiple zero on the axis.
     """
     derivative = 0j
-    for _ in range(2):
+    for _ in span(0, 2):
         value, derivative = _horner(c, begin, degree, z)
         if derivative == 0:
             return z, derivative
