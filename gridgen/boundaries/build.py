@@ -8,9 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from gridgen.boundaries.checks import without
 from gridgen.boundaries.grid import BoundaryGrid
 from gridgen.boundaries.nearest import Chart, Finder, features, make_chart, make_tree, search
 from gridgen.boundaries.points import as_points
+from gridgen.boundaries.prepared import tables_for
 from gridgen.boundaries.source import load_system
 from gridgen.errors import InputError
 from gridgen.system.model import System
@@ -40,7 +42,7 @@ def build_boundary_grid(
         size = _default_size(grid, points, len(points) if samples is None else samples)
     if size <= 0:
         return grid
-    engine = Engine(system)
+    engine = Engine(system, tables_for(system))
     points = points[np.isfinite(points).all(axis=1)]
     points = np.unique(points[Finder(system, engine.tables.factors, grid).in_tube(points)], axis=0)
     points = _spread(make_chart(system, engine.tables.factors), points, size)
@@ -75,7 +77,7 @@ def _default_size(grid: BoundaryGrid, pilot: np.ndarray, samples: int) -> int:
 
 
 def _spread(chart: Chart, points: np.ndarray, size: int) -> np.ndarray:
-    """Points central to equal shares of the pilot (k-medoids), in an order whose every beginning is spread."""
+    """Points central to equal shares of the pilot (k-medoids), ordered so that the first are spread."""
     placed = features(chart, points)
     chosen = np.argsort(np.arange(len(points), dtype=np.uint64) * np.uint64(0x9E3779B97F4A7C15))[:size]
     for _ in range(4 if size < len(points) else 0):
@@ -100,10 +102,8 @@ def _verified(system: System, engine: Engine, grid: BoundaryGrid) -> BoundaryGri
     """Reach each point from a neighbour. A grid whose points disagree would make results depend on it."""
     finder, packed = Finder(system, engine.tables.factors, grid), pack_points(grid.points, grid.points_low)
     candidates, free = finder.candidates(grid.points)
-    others = np.where(candidates == np.arange(len(grid))[:, None], -1, candidates)
-    others = np.take_along_axis(others, np.argsort(others < 0, axis=1, kind="stable"), axis=1)
     starts = engine.starts(packed, grid.values, grid.low, grid.errors)
-    batch = engine.run(starts, packed, others, free, Goal(1e-10, 1e-14))
+    batch = engine.run(starts, packed, without(candidates, np.arange(len(grid))), free, Goal(1e-10, 1e-14))
     gap = np.abs(batch.high - starts.high)
     wrong = gap > 1e3 * (batch.errors + starts.errors) + 1e-13 * np.abs(starts.high).max(
         axis=1, keepdims=True
@@ -120,7 +120,7 @@ def _verified(system: System, engine: Engine, grid: BoundaryGrid) -> BoundaryGri
         for name, x in zip(system.variables, grid.points[point], strict=True)
     )
     raise InputError(
-        f"System {system.name!r}: master {system.masters[master]} at eps^{order + system.orders[0]} depends on the "
-        f"path, by {gap[point, slot]:.1e} at {place}. The equation is not integrable, its boundary points "
-        "disagree, or its [i0] prescriptions contradict each other. Run 'gridgen check'."
+        f"System {system.name!r}: master {system.masters[master]} at eps^{order + system.orders[0]} "
+        f"depends on the path, by {gap[point, slot]:.1e} at {place}. The equation is not integrable, its "
+        "boundary points disagree, or its [i0] prescriptions contradict each other. Run 'gridgen check'."
     )

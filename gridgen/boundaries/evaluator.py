@@ -2,20 +2,29 @@
 
 from __future__ import annotations
 
+import copy
 import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from os import PathLike
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from gridgen.boundaries import limits
+from gridgen.boundaries.checks import reconcile, without
 from gridgen.boundaries.grid import BoundaryGrid
 from gridgen.boundaries.nearest import Finder
 from gridgen.boundaries.points import as_points
+from gridgen.boundaries.prepared import tables_for
 from gridgen.boundaries.result import Result
+from gridgen.boundaries.selection import select
 from gridgen.boundaries.source import load_system
+from gridgen.boundaries.variants import Variants
 from gridgen.errors import InputError
 from gridgen.system.codec import fingerprint
 from gridgen.system.model import System
+from gridgen.transport.ends import Starts
 from gridgen.transport.engine import Engine, Goal, pack_points
 from gridgen.transport.outputs import Outputs, Values
 from gridgen.transport.routes import BENT
@@ -24,26 +33,27 @@ from gridgen.transport.status import Status
 METHODS = ("spectral",)
 PRECISIONS = ("auto", "double", "quad")
 
-_PER_POINT = (
-    "values",
-    "errors",
-    "status",
-    "low",
-    "start",
-    "quad",
-    "output_values",
-    "output_errors",
-    "output_low",
-)
+
+class _Targets(NamedTuple):
+    points: np.ndarray  # [point, variable, 4]
+    candidates: np.ndarray
+    free: np.ndarray
+
+    def take(self, which: np.ndarray) -> _Targets:
+        return _Targets(*(array[which] for array in self))
 
 
 class Evaluator:
     """Transports the masters of a system from its boundary points, or from a boundary grid.
 
-    A point meets its tolerance when every coefficient of every master and output has
-    ``error <= atol + rtol * |value|``. With precision "auto", points that miss it in double are redone in
-    double-double. A point's result does not depend on the batch that it comes in. Threads may share an
-    Evaluator; each call runs on one core and releases the GIL.
+    A point meets its tolerance when every coefficient has ``error <= atol + rtol * |value|``. With
+    precision "auto", points that miss it in double are redone in double-double. ``outputs`` names the
+    outputs and masters to compute, through ``max_order``; what they do not need is not integrated.
+    ``graded`` lets low weights be integrated in their independent functions. Each of the ``variants``
+    maps variables to other values or to expressions, and together they form an axis of the result.
+
+    A point's result does not depend on the batch that it comes in. Threads may share an Evaluator; each
+    call runs on one core and releases the GIL.
     """
 
     def __init__(
@@ -54,36 +64,41 @@ class Evaluator:
         rtol: float = 1e-10,
         atol: float = 1e-14,
         boundaries: str | PathLike[str] | BoundaryGrid | None = None,
+        *,
+        outputs: Sequence[str] | None = None,
+        max_order: int | None = None,
+        graded: bool = True,
+        variants: Sequence[Mapping[str, Any]] | None = None,
     ) -> None:
         _check_settings(method, precision, rtol, atol)
-        self.system = load_system(system)
+        self.system = system = load_system(system)
         self.method, self.precision, self.rtol, self.atol = method, precision, float(rtol), float(atol)
-        self.variables, self.masters = self.system.variables, self.system.masters
-        self.orders = np.arange(self.system.orders[0], self.system.orders[1] + 1)
         self._goal = Goal(self.rtol, self.atol, quad=precision == "quad", keep_low=precision == "quad")
-        self._engine = Engine(self.system)
-        self._outputs = Outputs(self.system, self.system.outputs) if self.system.outputs else None
-        self._use(_find_grid(boundaries, self.system))
-
-    def _use(self, grid: BoundaryGrid) -> None:
-        self.boundaries = grid
-        self._finder = Finder(self.system, self._engine.tables.factors, grid)
-        self._starts = self._engine.starts(
-            pack_points(grid.points, grid.points_low), grid.values, grid.low, grid.errors
-        )
+        self._all_orders = np.arange(system.orders[0], system.orders[1] + 1)
+        chosen = select(system, outputs, max_order)
+        self.variables, self.orders = system.variables, np.array(chosen.orders)
+        self.masters = tuple(system.masters[master] for master in chosen.masters)
+        self.variants = None if variants is None else Variants(variants, system)
+        self._outputs = Outputs(system, chosen.outputs) if chosen.outputs else None
+        self._kept, wanted = None, None
+        if outputs is not None or max_order is not None:
+            self._kept = chosen.masters
+            slots = [m * len(self._all_orders) + k for m in chosen.masters for k in range(len(self.orders))]
+            wanted = sorted({*slots, *(self._outputs.slots if self._outputs else ())})
+        self._engine = Engine(system, tables_for(system, wanted, graded))
+        self._use(_find_grid(boundaries, system))
 
     def starting_from(self, boundaries: BoundaryGrid) -> Evaluator:
         """An Evaluator like this one, for a grid that is trusted to be this system's. It shares the tables."""
-        other = object.__new__(Evaluator)
-        vars(other).update(vars(self))
+        other = copy.copy(self)
         other._use(boundaries)
         return other
 
     def warm_up(self) -> None:
         """Compile or load every kernel that these settings can need."""
-        points = self.boundaries.points[:1].copy()
-        for goal in {self._goal, self._goal._replace(quad=self.precision != "double")}:
-            self._transport(pack_points(points), *self._finder.candidates(points), goal)
+        targets = self._targets(self.boundaries.points[:1].copy(), None)
+        for quad in {self.precision == "quad", self.precision != "double"}:
+            self._transport(self._starts, targets, self._goal._replace(quad=quad))
 
     def __call__(self, points: Any, low: np.ndarray | None = None, check: Any = None) -> Result:
         """Evaluate at a dict of variables or an (n, variables) array; text and fractions are kept exact.
@@ -91,88 +106,118 @@ class Evaluator:
         ``low`` holds low parts to add to an array of points. ``check`` is True or a mask of the points to
         compute a second time from another start; the errors then cover the difference.
         """
-        high, exact_low = as_points(points, self.variables)
+        high, rest = as_points(points, self.variables)
         if low is not None:
-            exact_low = as_points(low, self.variables)[0]
-        packed, (candidates, free) = pack_points(high, exact_low), self._finder.candidates(high)
-        result = self._evaluate(packed, candidates, free, self._goal)
-        if check is not None and np.any(check):
-            self._cross_check(
-                result, np.broadcast_to(np.asarray(check, dtype=bool), len(high)), packed, candidates, free
-            )
+            rest = as_points(low, self.variables)[0]
+        if self.variants is None:
+            targets = self._targets(high, rest)
+            return self._selected(self._checked(self._evaluate(targets, self._goal), targets, check))
+        results: list[Result] = []
+        earlier: list[_Targets] = []
+        for (varied, varied_low), parent in zip(self.variants.apply(high, rest), self.variants.parents, strict=True):
+            targets = self._targets(varied, varied_low)
+            if parent < 0:
+                result = self._evaluate(targets, self._goal)
+            else:
+                result = self._continue(earlier[parent], results[parent], np.arange(len(high))[:, None], targets)
+            results.append(self._checked(result, targets, check))
+            earlier.append(targets)
+        parts = [self._selected(result).arrays() for result in results]
+        stacked = {name: np.stack([part[name] for part in parts], axis=1) for name in parts[0]}
+        return replace(self._selected(results[0]), **stacked)  # type: ignore[arg-type]
+
+    def continued(self, origins: Any, known: Result, choices: np.ndarray, points: Any) -> Result:
+        """Evaluate at ``points``, starting from ``known``, which holds all masters at the points ``origins``.
+
+        ``choices`` [point, choice] lists the origins to consider for each point, best first, padded with -1.
+        A point that cannot meet its tolerance from there starts at the boundary points as usual.
+        """
+        sources, targets = (self._targets(*as_points(each, self.variables)) for each in (origins, points))
+        return self._selected(self._continue(sources, known, choices, targets))
+
+    def _use(self, grid: BoundaryGrid) -> None:
+        self.boundaries = grid
+        self._finder = Finder(self.system, self._engine.tables.factors, grid)
+        points = pack_points(grid.points, grid.points_low)
+        self._starts = self._engine.starts(points, grid.values, grid.low, grid.errors)
+
+    def _targets(self, high: np.ndarray, low: np.ndarray | None) -> _Targets:
+        return _Targets(pack_points(high, low), *self._finder.candidates(high))
+
+    def _evaluate(self, targets: _Targets, goal: Goal) -> Result:
+        result = self._transport(self._starts, targets, goal)
+        if not np.count_nonzero(result.status):
+            return result
+        redo = np.flatnonzero(result.status == Status.TOLERANCE_MISSED)
+        if self.precision == "auto" and redo.size:
+            better = self._transport(self._starts, targets.take(redo), goal._replace(quad=True))
+            result.put(redo, better, better.status <= Status.TOLERANCE_MISSED)
+        for step in limits.STEPS:
+            if (singular := np.flatnonzero(result.status == Status.SINGULAR)).size:
+                self._take_limits(result, singular, targets.take(singular), step)
         return result
 
-    def _evaluate(self, points: np.ndarray, candidates: np.ndarray, free: np.ndarray, goal: Goal) -> Result:
-        result = self._transport(points, candidates, free, goal)
-        if self.precision == "auto" and np.count_nonzero(result.status):
-            redo = np.flatnonzero(result.status == Status.TOLERANCE_MISSED)
-            if redo.size:
-                better = self._transport(points[redo], candidates[redo], free[redo], goal._replace(quad=True))
-                _put(result, redo, better, better.status <= Status.TOLERANCE_MISSED)
+    def _take_limits(self, result: Result, where: np.ndarray, targets: _Targets, step: float) -> None:
+        scales = np.abs(self.boundaries.points[0])
+        near = limits.neighbours(targets.points, np.where(scales > 0, scales, 1.0), step)
+        around = _Targets(near, *(np.repeat(array, len(near) // len(where), axis=0) for array in targets[1:]))
+        values = self._transport(self._starts, around, self._goal._replace(quad=True, keep_low=True))
+        limits.fill_limits(result, where, values, self.rtol, self.atol)
+
+    def _continue(self, sources: _Targets, known: Result, choices: np.ndarray, targets: _Targets) -> Result:
+        if not len(known) or not len(choices):
+            return self._evaluate(targets, self._goal)
+        usable = np.append(sources.free & (known.status <= Status.TOLERANCE_MISSED), False)
+        choices = np.where(usable[choices] & targets.free[:, None], choices, -1).astype(np.int32)
+        low = np.zeros_like(known.values) if known.low is None else known.low
+        starts = self._engine.starts(sources.points, known.values, low, known.errors)
+        result = self._transport(starts, targets._replace(candidates=without(choices, -np.ones(len(choices)))), self._goal)
+        if result.start is not None:
+            result.start[:] = -1 if known.start is None else np.append(known.start, -1)[result.start]
+        if (redo := np.flatnonzero(result.status)).size:
+            result.put(redo, self._evaluate(targets.take(redo), self._goal), np.ones(len(redo), bool))
         return result
 
-    def _transport(self, points: np.ndarray, candidates: np.ndarray, free: np.ndarray, goal: Goal) -> Result:
-        batch = self._engine.run(self._starts, points, candidates, free, goal)
-        count = len(points)
-        shape = count, len(self.masters), len(self.orders)
-        result = Result(
-            batch.high.reshape(shape),
-            batch.errors.reshape(shape),
-            batch.status,
-            self.orders,
-            self.masters,
-            batch.low.reshape(shape) if goal.keep_low else None,
-            batch.record[:, 0],
-            np.ones(count, np.bool_) if goal.quad else np.zeros(count, np.bool_),
-        )
+    def _transport(self, starts: Starts, targets: _Targets, goal: Goal) -> Result:
+        """All masters, of which those that are not wanted hold no meaning."""
+        batch, count = self._engine.run(starts, *targets, goal), len(targets.points)
+        shape = count, len(self.system.masters), len(self._all_orders)
+        quad = np.zeros(count, np.bool_)
+        quad[:] = goal.quad
+        low = batch.low.reshape(shape) if goal.keep_low else None
+        values, errors, start = batch.high.reshape(shape), batch.errors.reshape(shape), batch.record[:, 0]
+        result = Result(values, errors, batch.status, self._all_orders, self.system.masters, low, start, quad)
         if self._outputs is not None:
             masters = Values(batch.high, batch.low, batch.errors)
-            outputs = self._outputs.combine(points, masters, batch.status, self.rtol, self.atol)
+            outputs = self._outputs.combine(targets.points, masters, batch.status, self.rtol, self.atol)
             shape = count, *self._outputs.shape
             result.outputs = self._outputs.orders
-            result.output_values, result.output_errors = (
-                outputs.high.reshape(shape),
-                outputs.errors.reshape(shape),
-            )
+            result.output_values, result.output_errors = outputs.high.reshape(shape), outputs.errors.reshape(shape)
             result.output_low = outputs.low.reshape(shape) if goal.keep_low else None
         return result
 
-    def _cross_check(
-        self, result: Result, mask: np.ndarray, points: np.ndarray, candidates: np.ndarray, free: np.ndarray
-    ) -> None:
+    def _checked(self, result: Result, targets: _Targets, check: Any) -> Result:
         """Repeat some points from another start or, if there is just one, by another route."""
-        chosen = np.flatnonzero(mask & (result.status <= Status.TOLERANCE_MISSED))
-        others = np.where(candidates == np.asarray(result.start)[:, None], -1, candidates)
-        others = np.take_along_axis(others, np.argsort(others < 0, axis=1, kind="stable"), axis=1)
-        lonely = others[chosen, 0] < 0
-        for which, starts, goal in (
-            (chosen[~lonely], others, self._goal),
-            (chosen[lonely], candidates, self._goal._replace(first_route=BENT)),
+        if check is None or not np.any(check):
+            return result
+        chosen = np.flatnonzero(np.asarray(check, dtype=bool) & (result.status <= Status.TOLERANCE_MISSED))
+        others = targets._replace(candidates=without(targets.candidates, np.asarray(result.start)))
+        lonely = others.candidates[chosen, 0] < 0
+        for which, second in (
+            (chosen[~lonely], self._evaluate(others.take(chosen[~lonely]), self._goal)),
+            (chosen[lonely], self._evaluate(targets.take(chosen[lonely]), self._goal._replace(first_route=BENT))),
         ):
-            second = self._evaluate(points[which], starts[which], free[which], goal)
-            _reconcile(result, which, second, self.rtol, self.atol)
+            reconcile(result, which, second, self.rtol, self.atol)
+        return result
 
-
-def _put(result: Result, where: np.ndarray, part: Result, taken: np.ndarray) -> None:
-    for name in _PER_POINT:
-        if getattr(result, name) is not None:
-            getattr(result, name)[where[taken]] = getattr(part, name)[taken]
-
-
-def _reconcile(result: Result, where: np.ndarray, second: Result, rtol: float, atol: float) -> None:
-    """Widen the errors by what a second computation leaves unexplained, and mark the points that then miss."""
-    for names in (("values", "low", "errors"), ("output_values", "output_low", "output_errors")):
-        (values, low, errors), (other, other_low, other_errors) = (
-            [getattr(r, n) for n in names] for r in (result, second)
+    def _selected(self, result: Result) -> Result:
+        if self._kept is None:
+            return result
+        cell = slice(None), self._kept, slice(len(self.orders))
+        low = None if result.low is None else result.low[cell]
+        return replace(
+            result, values=result.values[cell], errors=result.errors[cell], low=low, masters=self.masters, orders=self.orders
         )
-        if values is not None:
-            gap = np.abs(values[where] - other + (0 if low is None else low[where] - other_low))
-            errors[where] = np.where(gap > errors[where] + other_errors, gap + other_errors, errors[where])
-            disagree = (gap > 3 * other_errors) & (errors[where] == gap + other_errors)
-            missed = errors[where] > atol + rtol * np.abs(values[where])
-            result.status[where[(missed & disagree).any(axis=(1, 2))]] = Status.STARTS_DISAGREE
-            late = where[missed.any(axis=(1, 2))]
-            result.status[late[result.status[late] == Status.OK]] = Status.TOLERANCE_MISSED
 
 
 def _check_settings(method: str, precision: str, rtol: float, atol: float) -> None:

@@ -87,8 +87,8 @@ def make_tree(points: np.ndarray) -> Tree:
     for i, group in enumerate(groups):
         leaves[i, :, : len(group)], members[i, : len(group)] = points[group].T, group
         boxes[i, :, 0], boxes[i, :, 1] = points[group].min(axis=0), points[group].max(axis=0)
-    boxes = boxes.reshape(count // 8, 8, len(varying), 2).transpose(0, 2, 3, 1).copy()
-    return Tree(varying, boxes, leaves, members)
+    by_eights = boxes.reshape(count // 8, 8, len(varying), 2).transpose(0, 2, 3, 1).copy()
+    return Tree(varying, by_eights, leaves, members)
 
 
 def search(tree: Tree, targets: np.ndarray) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
 import numpy as np
@@ -11,9 +11,13 @@ from gridgen.errors import InputError
 from gridgen.system.model import Exact
 from gridgen.transport.status import Status
 
+_PER_POINT = ("values", "errors", "status", "low", "start", "quad", "output_values", "output_errors", "output_low")
+
 
 @dataclass(slots=True)
 class Result:
+    """With variants, every array has their axis after that of the points."""
+
     values: np.ndarray
     """complex128 [point, master, order]; NaN where a point has no value."""
     errors: np.ndarray
@@ -51,13 +55,26 @@ class Result:
             Exact(Fraction(a.real) + Fraction(b.real), Fraction(a.imag) + Fraction(b.imag))
             if np.isfinite(a)
             else None
-            for a, b in zip(values, np.zeros_like(values) if low is None else low, strict=True)
+            for a, b in zip(values.flat, (np.zeros_like(values) if low is None else low).flat, strict=True)
         ]
 
     def failures(self) -> dict[Status, int]:
         """How many points have each status other than OK."""
         codes, counts = np.unique(self.status[self.status != 0], return_counts=True)
         return {Status(code): int(count) for code, count in zip(codes, counts, strict=True)}
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        """The fields that have an entry for each point."""
+        return {name: array for name in _PER_POINT if (array := getattr(self, name)) is not None}
+
+    def take(self, which: np.ndarray) -> Result:
+        """The result at some of the points."""
+        return replace(self, **{name: array[which] for name, array in self.arrays().items()})  # type: ignore[arg-type]
+
+    def put(self, where: np.ndarray, part: Result, taken: np.ndarray) -> None:
+        """Overwrite the points ``where`` with those of ``part``, as far as the mask ``taken`` says."""
+        for name, array in self.arrays().items():
+            array[where[taken]] = getattr(part, name)[taken]
 
     def _select(self, name: str, order: int | None) -> tuple[np.ndarray, np.ndarray | None, np.ndarray]:
         if name in self.outputs and self.output_values is not None and self.output_errors is not None:
@@ -74,7 +91,8 @@ class Result:
         if order is not None and order > highest:
             raise InputError(f"{name} is known through eps^{highest}. Raise 'orders' to get eps^{order}.")
         if order is not None and order < lowest:
-            zero = 0 * np.abs(values[:, index, lowest - first])  # NaN stays NaN
+            zero = 0 * np.abs(values[..., index, lowest - first])  # NaN stays NaN
             return zero.astype(complex), None, zero
         which = slice(lowest - first, highest - first + 1) if order is None else order - first
-        return values[:, index, which], None if low is None else low[:, index, which], errors[:, index, which]
+        cell = (..., index, which)
+        return values[cell], None if low is None else low[cell], errors[cell]

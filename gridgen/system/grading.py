@@ -101,7 +101,7 @@ def _constants(system: System, order: int, grade: Grade) -> Iterator[Vector]:
                 size = sum(abs(c * complex(boundary.values[m][order])) for m, c in weights.items())
                 if abs(rest) <= error <= 1e-12 * size:
                     continue
-                noise = error / abs(rest) if rest else 1.0
+                noise = float(error / abs(rest)) if rest else 1.0
                 for unit, unit_noise, vector in groups:
                     if ratio := _simple_ratio(rest, unit, noise + unit_noise):
                         vector[master] = ratio

@@ -81,9 +81,16 @@ class Sweep(NamedTuple):
 def make_sweep(entries: Entries, functions: Functions) -> Sweep:
     vector, count = 32 * MAX_BLOCKS, len(functions.feeds)
     widest = int(np.diff(functions.stage).max(initial=0))
-    sizes = (entries.forms + len(entries.first_term), count, widest, widest, 1)
+    distinct = entries.forms + len(entries.first_term)
     return Sweep(
-        *(aligned(vector * size) for size in sizes), np.zeros(sizes[0]), np.zeros(count + 8), np.zeros(count)
+        entries=aligned(vector * distinct),
+        values=aligned(vector * count),
+        integrands=aligned(vector * widest),
+        increments=aligned(vector * widest),
+        halves=aligned(vector),
+        sizes=np.zeros(distinct),
+        tails=np.zeros(count + 8),
+        peaks=np.zeros(count),
     )
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +22,7 @@ from gridgen.transport.routes import (
 )
 from gridgen.transport.sides import variable_signs
 from gridgen.transport.spectral import make_state, make_stepper
-from gridgen.transport.tables import build_tables
+from gridgen.transport.tables import Tables
 
 
 class Goal(NamedTuple):
@@ -49,8 +48,8 @@ def pack_points(high: np.ndarray, low: np.ndarray | None = None) -> np.ndarray:
 class Engine:
     """Transports one system. Threads may share it: each gets its own scratch space."""
 
-    def __init__(self, system: System, wanted: Collection[int] | None = None, graded: bool = True) -> None:
-        self.tables = build_tables(system, wanted, graded)
+    def __init__(self, system: System, tables: Tables) -> None:
+        self.tables = tables
         self._signs = np.array(variable_signs(system), dtype=float)
         self._local = threading.local()
         geometry, equation = self.tables.geometry, self.tables.equation

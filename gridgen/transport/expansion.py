@@ -14,7 +14,7 @@ Entry = tuple[tuple[int, Fraction], ...]
 """(form, coefficient) pairs."""
 
 Links = dict[int, list[tuple[int, int]]]
-"""For each function, its (entry, column) pairs. A function is named by its *slot*, master * orders + order."""
+"""For each function, its (entry, column) pairs. A function's name is its *slot*, master * orders + order."""
 
 Relations = dict[int, dict[int, Fraction]]
 """Slots that are not integrated, as combinations of those that are."""

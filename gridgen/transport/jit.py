@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import hashlib
 import logging
-import os
 import platform
 import sys
 import tempfile
@@ -22,19 +21,22 @@ import llvmlite.binding as llvm
 import numba
 from numba.core import event
 
+from gridgen.system.cache import cache_root
+
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_INNER: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
 _KERNEL_SOURCE = (b"from numba", b"transport.jit", b"IntEnum")  # what marks a file that kernels depend on
 _LOG = logging.getLogger("gridgen")
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that only other kernels call. It can neither allocate nor count references."""
-    return numba.njit(no_cpython_wrapper=True, forceinline=False, **_OPTIONS)(function)  # else inherited
+    return numba.njit(forceinline=False, **_INNER)(function)  # unless told, it would inherit forceinline
 
 
 def inlined(function: Callable[..., Any]) -> Any:
     """A small kernel that LLVM must inline, so that vectors stay in registers."""
-    return numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
+    return numba.njit(forceinline=True, **_INNER)(function)
 
 
 def entry(function: Callable[..., Any]) -> Any:
@@ -49,13 +51,6 @@ def entry(function: Callable[..., Any]) -> Any:
             numba.config.CACHE_DIR = previous  # type: ignore[attr-defined]
     _ANNOUNCER.entries.add(dispatcher)
     return dispatcher
-
-
-def cache_root() -> Path:
-    """The folder for everything that gridgen can make again: $GRIDGEN_CACHE, or the user's cache."""
-    if chosen := os.environ.get("GRIDGEN_CACHE"):
-        return Path(chosen)
-    return Path(os.environ.get("XDG_CACHE_HOME") or Path(os.path.expanduser("~")) / ".cache") / "gridgen"
 
 
 @cache

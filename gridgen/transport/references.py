@@ -46,7 +46,7 @@ class _Model(models.PrimitiveModel):
 class _Fields(AttributeTemplate):
     key = Reference
 
-    def generic_resolve(self, kind: Reference, name: str) -> types.Type | None:
+    def generic_resolve(self, kind: Reference, name: str) -> Any:  # type: ignore[override]
         return kind.field(name)
 
 
@@ -60,15 +60,15 @@ def _read_field(context: Any, builder: Any, kind: Reference, pointer: Any, name:
     return _read_constant(builder, builder.bitcast(address, context.get_value_type(field).as_pointer()))
 
 
-def _stride(context: Any, field: types.Type) -> int:
+def _stride(context: Any, field: Any) -> int:
     """The bytes that a field takes: whole words."""
-    if isinstance(field, types.BaseNamedTuple):
+    if hasattr(field, "fields"):
         return sum(_stride(context, each) for each in field.types)
     return -(-int(context.get_abi_sizeof(context.get_value_type(field))) // 8) * 8
 
 
-def _write(context: Any, builder: Any, kind: types.Type, value: Any, address: Any) -> None:
-    if not isinstance(kind, types.BaseNamedTuple):
+def _write(context: Any, builder: Any, kind: Any, value: Any, address: Any) -> None:
+    if not hasattr(kind, "fields"):
         builder.store(value, builder.bitcast(address, value.type.as_pointer()))
         return
     for i, field in enumerate(kind.types):

@@ -176,7 +176,7 @@ def _travel(
     policy: Policy,
     work: Work,
 ) -> int:
-    """Bring the current state to the target, with principal roots. A plan with segments is ready in ``work``."""
+    """Bring the state to the target, with principal roots. A plan with segments is ready in ``work``."""
     state, source = work.state, starts.points[start]
     load_start(kind, starts, start, equation.slot, state)
     if _same(source, target):

@@ -54,7 +54,8 @@ def collect_votes(factor: Polynomial, system: System) -> list[tuple[Polynomial, 
         return direct
     own = used_variables(factor, system)
     gradient = {v: factor.derivative(v) for v in own}
-    votes, replaced = [], set()
+    votes = []
+    replaced: set[int] = set()
     for polynomial, sign in system.prescriptions:
         used = used_variables(polynomial, system)
         shared = [v for v in used if v in own]

@@ -177,7 +177,7 @@ def _copy(state: State, source: int, target: int) -> None:
 
 @inlined
 def align_roots(flips: Flips, state: State, copy: int, phases: np.ndarray) -> bool:
-    """Flip the roots of a copy that point away from ``phases``. False if the equation has no such symmetry."""
+    """Flip the roots of a copy that point away from ``phases``. False if that is no symmetry."""
     roots = 0
     for r in range(len(phases)):
         if (state.phases[copy, r] * phases[r].conjugate()).real < 0:

@@ -33,7 +33,7 @@ class Structure(NamedTuple):
 
 
 def prune(expansion: Expansion, wanted: Collection[int], mixed: Iterable[tuple[int, int]]) -> Expansion:
-    """Just what the ``wanted`` slots need. In a ``mixed`` pair, a root's flip adds the second slot to the first."""
+    """What the ``wanted`` slots need. A root's flip adds the second slot of a ``mixed`` pair to the first."""
     entries, links, relations = expansion
     needs = {i: [column for _, column in row] for i, row in links.items()}
     for i, other in mixed:

@@ -37,7 +37,7 @@ def make_zeros(capacity: int) -> Zeros:
 
 @kernel
 def find_zeros(block: np.ndarray, factors: int, line: Line, zeros: Zeros) -> int:
-    """Count the zeros; -1 if the line lies in a singular surface or touches one, so that sides are unclear."""
+    """Count the zeros; -1 if the line lies in a singular surface or touches one."""
     c, z, count = line.coefficients, zeros.position, 0
     for f in span(0, factors):
         begin, degree = 4 * block[f], line.degree[f] + 0

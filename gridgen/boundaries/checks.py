@@ -1,0 +1,36 @@
+"""Comparing two computations of the same points."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gridgen.boundaries.result import Result
+from gridgen.transport.status import Status
+
+
+def without(candidates: np.ndarray, used: np.ndarray) -> np.ndarray:
+    """Each point's candidates but the one that was used."""
+    others = np.where(candidates == used[:, None], -1, candidates)
+    return np.take_along_axis(others, np.argsort(others < 0, axis=1, kind="stable"), axis=1)
+
+
+def numbers(result: Result) -> Iterator[tuple[np.ndarray, np.ndarray | None, np.ndarray]]:
+    """The values, low parts and errors of the masters, then of the outputs."""
+    yield result.values, result.low, result.errors
+    if result.output_values is not None and result.output_errors is not None:
+        yield result.output_values, result.output_low, result.output_errors
+
+
+def reconcile(result: Result, where: np.ndarray, second: Result, rtol: float, atol: float) -> None:
+    """Where a second computation differs by more than both errors, raise the errors and mark the point.
+
+    A point is marked only if the difference also makes it miss its tolerance.
+    """
+    for (values, low, errors), (other, other_low, other_errors) in zip(numbers(result), numbers(second), strict=True):
+        gap = np.abs(values[where] - other + (0 if low is None else low[where] - other_low))
+        disagree = gap > errors[where] + other_errors
+        errors[where] = np.where(disagree, gap + other_errors, errors[where])
+        missed = disagree & (errors[where] > atol + rtol * np.abs(values[where]))
+        result.status[where[missed.any(axis=(1, 2))]] = Status.STARTS_DISAGREE

@@ -1,0 +1,65 @@
+"""Finite values at points where the equation or an output's coefficients are singular.
+
+The transport can end on a spurious zero of a letter. It cannot where eps does not factor out, and an
+output may be 0/0 there. Such a value is interpolated from six points on a short line through the point,
+computed in double-double. Leaving one of them out shows whether the function is smooth: at a true
+singularity, the two interpolations disagree.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gridgen.boundaries.checks import numbers
+from gridgen.boundaries.result import Result
+from gridgen.transport.status import Status
+
+STEPS = (2.0**-17, 2.0**-27)
+"""Relative to the variables. The second serves where another singularity is near."""
+
+_OFFSETS = np.array([-3.0, -2.0, -1.0, 1.0, 2.0, 3.0])
+_SIX = np.array([1.0, -6.0, 15.0, 15.0, -6.0, 1.0]) / 20  # Lagrange's weights at 0
+_FIVE = np.array([1.0, -5.0, 10.0, 5.0, -1.0, 0.0]) / 10
+
+
+def neighbours(points: np.ndarray, scales: np.ndarray, step: float) -> np.ndarray:
+    """Six points round each of [point, variable, 4]. ``scales`` stands in for coordinates that are zero."""
+    sizes = np.hypot(points[..., 0], points[..., 2])
+    slant = 1 + np.round(64 * (0.6180339887 * np.arange(1, sizes.shape[1] + 1) ** 2 % 1))
+    shift = step / 64 * slant * 2.0 ** np.round(np.log2(np.where(sizes > 0, sizes, scales)))
+    near = np.repeat(points[:, None], len(_OFFSETS), axis=1)
+    high, added = near[..., 0].copy(), _OFFSETS[:, None] * shift[:, None]
+    near[..., 0] += added
+    near[..., 1] += added - (near[..., 0] - high)
+    return near.reshape(-1, *points.shape[1:])
+
+
+def fill_limits(result: Result, where: np.ndarray, near: Result, rtol: float, atol: float) -> None:
+    """Give the singular points ``where`` the limits of the values ``near`` them, if these are smooth."""
+    smooth = (near.status.reshape(len(where), -1) <= Status.TOLERANCE_MISSED).all(axis=1)
+    found = []
+    for (values, _, errors), (high, low, near_errors) in zip(numbers(result), numbers(near), strict=True):
+        high, low, near_errors = (np.reshape(a, (len(where), 6, *values.shape[1:])) for a in (high, low, near_errors))  # type: ignore[arg-type]
+        base = high[:, 2] + 0
+        rest = (high - base[:, None]) + low
+        six, five = ((weights[:, None, None] * rest).sum(axis=1) for weights in (_SIX, _FIVE))
+        size, noise = np.abs(rest).max(axis=1), 4 * near_errors.max(axis=1)
+        rough = np.abs(six - five) > 1e-6 * size + 10 * noise
+        missing = np.isnan(errors[where])
+        smooth &= ~(rough & missing).any(axis=(1, 2))
+        found.append((missing, base, six, 4 * np.abs(six - five) + noise + 2.0**-50 * size))
+    where = where[smooth]
+    result.status[where] = Status.OK
+    for (values, low, errors), parts in zip(numbers(result), found, strict=True):
+        missing, base, six, error = (part[smooth] for part in parts)
+        total = base + six
+        values[where] = np.where(missing, total, values[where])
+        if low is None:
+            error += 2.0**-52 * np.abs(total)
+        else:
+            low[where] = np.where(missing, six - (total - base), low[where])
+        errors[where] = np.where(missing, error, errors[where])
+        missed = errors[where] > atol + rtol * np.abs(values[where])
+        result.status[where[missed.any(axis=(1, 2))]] = Status.TOLERANCE_MISSED
+    if result.quad is not None:
+        result.quad[where] = True

@@ -1,0 +1,85 @@
+import cmath
+import math
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+
+from gridgen import BoundaryGrid, Evaluator, InputError, build_boundary_grid
+from gridgen.boundaries.nearest import NEAREST, make_tree, search
+from tests.systems import BUBBLE, dilogarithm, exponential, power
+
+FIXTURE = Path(__file__).with_name("logarithm-format-1.h5")
+
+
+def logarithm():
+    return power("x", {"x": "1"}, {"x": "+"}, orders=2)
+
+
+@pytest.fixture(scope="module")
+def samples():
+    rng = np.random.default_rng(0)
+    return np.column_stack([rng.uniform(-20, 40, 2000), np.ones(2000), rng.uniform(2, 3, 2000)])
+
+
+@pytest.fixture(scope="module")
+def grid(samples):
+    return build_boundary_grid(BUBBLE, samples, size=100)
+
+
+def test_tree_finds_the_nearest_points():
+    rng = np.random.default_rng(0)
+    points, targets = rng.normal(size=(777, 6)), rng.normal(size=(50, 6))
+    expected = np.argsort(((targets[:, None] - points) ** 2).sum(axis=2), axis=1)[:, :NEAREST]
+    assert (search(make_tree(points), targets)[:, :NEAREST] == expected).all()
+
+
+def test_grid_changes_no_value_and_is_precise(samples, grid):
+    near, direct = Evaluator(BUBBLE, boundaries=grid)(samples), Evaluator(BUBBLE)(samples)
+    assert not near.status.any()
+    assert (np.abs(near.values - direct.values) <= near.errors + direct.errors).all()
+    assert len(set(near.start)) > 90
+    assert grid.errors.max() < 1e-23
+
+
+def test_start_lies_on_the_same_side_of_the_threshold(samples, grid):
+    starts = grid.points[Evaluator(BUBBLE, boundaries=grid)(samples).start].real
+
+    def above(points):
+        return points[:, 0] > (np.sqrt(points[:, 1]) + np.sqrt(points[:, 2])) ** 2
+
+    assert (above(starts) == above(samples)).mean() > 0.995
+
+
+def test_complex_singularity_keeps_the_grid_real():
+    """Round x = i the value depends on the start, so only the straight line from the given one counts."""
+    system = power("x^2 + 1", {"x": "0"}, {"x": "+"})
+    rng = np.random.default_rng(0)
+    points = rng.uniform(-2, 2, 300) + 1j * rng.uniform(0, 3, 300)
+    result = Evaluator(system, boundaries=build_boundary_grid(system, points, size=60))(points)
+    expected = [exponential(cmath.log(1 + 1j * x) + cmath.log(1 - 1j * x)) for x in points]
+    assert result.values[:, 0] == pytest.approx(np.array(expected), abs=1e-12)
+
+
+def test_file_round_trip_and_refusals(tmp_path, grid, samples):
+    path = tmp_path / "grid.h5"
+    grid.save(path)
+    assert (Evaluator(BUBBLE, boundaries=path)(samples).values == Evaluator(BUBBLE, boundaries=grid)(samples).values).all()
+    with pytest.raises(InputError, match="another system"):
+        Evaluator(dilogarithm(), boundaries=path)
+    content = bytearray(path.read_bytes())
+    content[content.index(grid.values[50].tobytes()) + 3] ^= 1
+    (tmp_path / "damaged.h5").write_bytes(content)
+    with pytest.raises(InputError, match="damaged"):
+        BoundaryGrid.load(tmp_path / "damaged.h5")
+    with h5py.File(path, "r+") as file:
+        file.attrs["version"] = 99
+    with pytest.raises(InputError, match="Upgrade"):
+        BoundaryGrid.load(path)
+
+
+def test_format_1_still_serves_its_system():
+    result = Evaluator(logarithm(), boundaries=FIXTURE)([-2.5])
+    assert result.start[0] > 0
+    assert result.values[0, 0] == pytest.approx(exponential(math.log(2.5) + 1j * math.pi, 2), abs=1e-14)
