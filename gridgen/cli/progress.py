@@ -6,7 +6,7 @@ import math
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from rich import progress as bars
 from rich.console import Console
@@ -58,6 +58,7 @@ def _lines() -> Show:
     def show(stage: str, done: int, total: int | None) -> None:
         if time.monotonic() - printed.get(stage, -math.inf) >= LINE_SECONDS or done == total:
             printed[stage] = time.monotonic()
-            print(stage if total is None else f"{stage}: {done:,} of {total:,}", file=sys.stderr, flush=True)
+            with suppress(OSError):  # a closed pipe or terminal must not end the run
+                print(stage if total is None else f"{stage}: {done:,} of {total:,}", file=sys.stderr)
 
     return show

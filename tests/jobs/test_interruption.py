@@ -66,9 +66,9 @@ def test_a_stopped_run_names_the_way_on(tmp_path, send, number):
     assert (report.state, report.last_run.outcome) == ("incomplete", "stopped")
 
 
-def test_a_killed_worker_costs_nothing(tmp_path, undisturbed):
+def test_a_killed_worker_and_a_closed_log_cost_nothing(tmp_path, undisturbed):
     with start_until(write_job(tmp_path, RUN), chunks=5) as driver:
         next(child for child in psutil.Process(driver.pid).children() if child.net_connections("inet")).kill()
-        errors = driver.communicate()[1]
-    assert driver.returncode == 0, errors
+        driver.stderr.close()
+    assert status(tmp_path / "grid.zarr").last_run.outcome == "complete"
     assert_same_bits(tmp_path / "grid.zarr", undisturbed)
