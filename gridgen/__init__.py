@@ -12,6 +12,7 @@ __version__ = "0.1.0"
 _HOMES = {
     "BoundaryGrid": "boundaries.grid",
     "Evaluator": "boundaries.evaluator",
+    "Grid": "interpolation.grid",
     "GridgenError": "errors",
     "InputError": "errors",
     "Result": "boundaries.result",
@@ -19,6 +20,10 @@ _HOMES = {
     "build_boundary_grid": "boundaries.build",
     "load_system": "boundaries.source",
     "open_grid": "interpolation.grid",
+    "resume": "jobs.driver",
+    "run": "jobs.driver",
+    "status": "jobs.report",
+    "verify": "jobs.report",
 }
 __all__ = sorted(_HOMES)
 

@@ -29,7 +29,9 @@ def power(letter, point, i0=None, orders=4, **more):
 
 def exponential(logarithm, orders=4):
     """The coefficients of exp(eps * logarithm)."""
-    return np.array([complex(mpmath.mpmathify(logarithm) ** k / mpmath.factorial(k)) for k in range(orders + 1)])
+    return np.array(
+        [complex(mpmath.mpmathify(logarithm) ** k / mpmath.factorial(k)) for k in range(orders + 1)]
+    )
 
 
 def dilogarithm(**more):
@@ -49,7 +51,9 @@ def dilogarithm(**more):
 
 def distance(result, expected, point=0):
     """|result - expected| for exact values [master][order], at the result's full precision."""
-    high, low = (part.reshape(result.values.shape[1:]) for part in split_complex(x for row in expected for x in row))
+    high, low = (
+        part.reshape(result.values.shape[1:]) for part in split_complex(x for row in expected for x in row)
+    )
     return np.abs(result.values[point] - high + ((0 if result.low is None else result.low[point]) - low))
 
 

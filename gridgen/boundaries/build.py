@@ -53,7 +53,7 @@ def build_boundary_grid(
         starts = engine.starts(pack_points(grid.points, grid.points_low), grid.values, grid.low, grid.errors)
         for part in np.array_split(points[done:goal], min(16, goal - done)):
             batch = engine.run(
-                starts, pack_points(part), *finder.candidates(part), Goal(1e-20, 1e-24, True, True)
+                starts, pack_points(part), *finder.candidates(part), Goal(1e-20, 1e-24, quad=True)
             )
             reached = batch.status <= Status.TOLERANCE_MISSED
             values = (

@@ -28,9 +28,20 @@ def reconcile(result: Result, where: np.ndarray, second: Result, rtol: float, at
 
     A point is marked only if the difference also makes it miss its tolerance.
     """
-    for (values, low, errors), (other, other_low, other_errors) in zip(numbers(result), numbers(second), strict=True):
+    for (values, low, errors), (other, other_low, other_errors) in zip(
+        numbers(result), numbers(second), strict=True
+    ):
         gap = np.abs(values[where] - other + (0 if low is None else low[where] - other_low))
         disagree = gap > errors[where] + other_errors
         errors[where] = np.where(disagree, gap + other_errors, errors[where])
         missed = disagree & (errors[where] > atol + rtol * np.abs(values[where]))
         result.status[where[missed.any(axis=(1, 2))]] = Status.STARTS_DISAGREE
+
+
+def round_to_double(result: Result, rtol: float, atol: float) -> None:
+    """Move the low parts into the errors."""
+    for values, low, errors in numbers(result):
+        errors += 0 if low is None else 2.0**-53 * np.abs(values) * (low != 0)
+        missed = (errors > atol + rtol * np.abs(values)).any(axis=(1, 2))
+        result.status[missed & (result.status == Status.OK)] = Status.TOLERANCE_MISSED
+    result.low = result.output_low = None

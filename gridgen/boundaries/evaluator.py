@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gridgen.boundaries import limits
-from gridgen.boundaries.checks import reconcile, without
+from gridgen.boundaries.checks import reconcile, round_to_double, without
 from gridgen.boundaries.grid import BoundaryGrid
 from gridgen.boundaries.nearest import Finder
 from gridgen.boundaries.points import as_points
@@ -73,7 +73,7 @@ class Evaluator:
         _check_settings(method, precision, rtol, atol)
         self.system = system = load_system(system)
         self.method, self.precision, self.rtol, self.atol = method, precision, float(rtol), float(atol)
-        self._goal = Goal(self.rtol, self.atol, quad=precision == "quad", keep_low=precision == "quad")
+        self._goal = Goal(self.rtol, self.atol, quad=precision == "quad")
         self._all_orders = np.arange(system.orders[0], system.orders[1] + 1)
         chosen = select(system, outputs, max_order)
         self.variables, self.orders = system.variables, np.array(chosen.orders)
@@ -89,7 +89,7 @@ class Evaluator:
         self._use(_find_grid(boundaries, system))
 
     def starting_from(self, boundaries: BoundaryGrid) -> Evaluator:
-        """An Evaluator like this one, for a grid that is trusted to be this system's. It shares the tables."""
+        """An Evaluator like this one, sharing its tables, for a grid that is trusted to be this system's."""
         other = copy.copy(self)
         other._use(boundaries)
         return other
@@ -114,12 +114,16 @@ class Evaluator:
             return self._selected(self._checked(self._evaluate(targets, self._goal), targets, check))
         results: list[Result] = []
         earlier: list[_Targets] = []
-        for (varied, varied_low), parent in zip(self.variants.apply(high, rest), self.variants.parents, strict=True):
+        for (varied, varied_low), parent in zip(
+            self.variants.apply(high, rest), self.variants.parents, strict=True
+        ):
             targets = self._targets(varied, varied_low)
             if parent < 0:
                 result = self._evaluate(targets, self._goal)
             else:
-                result = self._continue(earlier[parent], results[parent], np.arange(len(high))[:, None], targets)
+                result = self._continue(
+                    earlier[parent], results[parent], np.arange(len(high))[:, None], targets
+                )
             results.append(self._checked(result, targets, check))
             earlier.append(targets)
         parts = [self._selected(result).arrays() for result in results]
@@ -151,6 +155,7 @@ class Evaluator:
         redo = np.flatnonzero(result.status == Status.TOLERANCE_MISSED)
         if self.precision == "auto" and redo.size:
             better = self._transport(self._starts, targets.take(redo), goal._replace(quad=True))
+            round_to_double(better, self.rtol, self.atol)
             result.put(redo, better, better.status <= Status.TOLERANCE_MISSED)
         for step in limits.STEPS:
             if (singular := np.flatnonzero(result.status == Status.SINGULAR)).size:
@@ -161,7 +166,7 @@ class Evaluator:
         scales = np.abs(self.boundaries.points[0])
         near = limits.neighbours(targets.points, np.where(scales > 0, scales, 1.0), step)
         around = _Targets(near, *(np.repeat(array, len(near) // len(where), axis=0) for array in targets[1:]))
-        values = self._transport(self._starts, around, self._goal._replace(quad=True, keep_low=True))
+        values = self._transport(self._starts, around, self._goal._replace(quad=True))
         limits.fill_limits(result, where, values, self.rtol, self.atol)
 
     def _continue(self, sources: _Targets, known: Result, choices: np.ndarray, targets: _Targets) -> Result:
@@ -171,7 +176,9 @@ class Evaluator:
         choices = np.where(usable[choices] & targets.free[:, None], choices, -1).astype(np.int32)
         low = np.zeros_like(known.values) if known.low is None else known.low
         starts = self._engine.starts(sources.points, known.values, low, known.errors)
-        result = self._transport(starts, targets._replace(candidates=without(choices, -np.ones(len(choices)))), self._goal)
+        result = self._transport(
+            starts, targets._replace(candidates=without(choices, -np.ones(len(choices)))), self._goal
+        )
         if result.start is not None:
             result.start[:] = -1 if known.start is None else np.append(known.start, -1)[result.start]
         if (redo := np.flatnonzero(result.status)).size:
@@ -184,7 +191,7 @@ class Evaluator:
         shape = count, len(self.system.masters), len(self._all_orders)
         quad = np.zeros(count, np.bool_)
         quad[:] = goal.quad
-        low = batch.low.reshape(shape) if goal.keep_low else None
+        low = batch.low.reshape(shape) if goal.quad else None
         values, errors, start = batch.high.reshape(shape), batch.errors.reshape(shape), batch.record[:, 0]
         result = Result(values, errors, batch.status, self._all_orders, self.system.masters, low, start, quad)
         if self._outputs is not None:
@@ -192,8 +199,11 @@ class Evaluator:
             outputs = self._outputs.combine(targets.points, masters, batch.status, self.rtol, self.atol)
             shape = count, *self._outputs.shape
             result.outputs = self._outputs.orders
-            result.output_values, result.output_errors = outputs.high.reshape(shape), outputs.errors.reshape(shape)
-            result.output_low = outputs.low.reshape(shape) if goal.keep_low else None
+            result.output_values, result.output_errors = (
+                outputs.high.reshape(shape),
+                outputs.errors.reshape(shape),
+            )
+            result.output_low = outputs.low.reshape(shape) if goal.quad else None
         return result
 
     def _checked(self, result: Result, targets: _Targets, check: Any) -> Result:
@@ -205,7 +215,10 @@ class Evaluator:
         lonely = others.candidates[chosen, 0] < 0
         for which, second in (
             (chosen[~lonely], self._evaluate(others.take(chosen[~lonely]), self._goal)),
-            (chosen[lonely], self._evaluate(targets.take(chosen[lonely]), self._goal._replace(first_route=BENT))),
+            (
+                chosen[lonely],
+                self._evaluate(targets.take(chosen[lonely]), self._goal._replace(first_route=BENT)),
+            ),
         ):
             reconcile(result, which, second, self.rtol, self.atol)
         return result
@@ -216,7 +229,12 @@ class Evaluator:
         cell = slice(None), self._kept, slice(len(self.orders))
         low = None if result.low is None else result.low[cell]
         return replace(
-            result, values=result.values[cell], errors=result.errors[cell], low=low, masters=self.masters, orders=self.orders
+            result,
+            values=result.values[cell],
+            errors=result.errors[cell],
+            low=low,
+            masters=self.masters,
+            orders=self.orders,
         )
 
 

@@ -2,8 +2,8 @@
 
 The transport can end on a spurious zero of a letter. It cannot where eps does not factor out, and an
 output may be 0/0 there. Such a value is interpolated from six points on a short line through the point,
-computed in double-double. Leaving one of them out shows whether the function is smooth: at a true
-singularity, the two interpolations disagree.
+computed in double-double. Leaving one or two out shows whether the function is smooth: at a true
+singularity, the interpolations disagree.
 """
 
 from __future__ import annotations
@@ -20,6 +20,7 @@ STEPS = (2.0**-17, 2.0**-27)
 _OFFSETS = np.array([-3.0, -2.0, -1.0, 1.0, 2.0, 3.0])
 _SIX = np.array([1.0, -6.0, 15.0, 15.0, -6.0, 1.0]) / 20  # Lagrange's weights at 0
 _FIVE = np.array([1.0, -5.0, 10.0, 5.0, -1.0, 0.0]) / 10
+_FOUR = np.array([0.0, -1.0, 4.0, 4.0, -1.0, 0.0]) / 6
 
 
 def neighbours(points: np.ndarray, scales: np.ndarray, step: float) -> np.ndarray:
@@ -39,15 +40,16 @@ def fill_limits(result: Result, where: np.ndarray, near: Result, rtol: float, at
     smooth = (near.status.reshape(len(where), -1) <= Status.TOLERANCE_MISSED).all(axis=1)
     found = []
     for (values, _, errors), (high, low, near_errors) in zip(numbers(result), numbers(near), strict=True):
-        high, low, near_errors = (np.reshape(a, (len(where), 6, *values.shape[1:])) for a in (high, low, near_errors))  # type: ignore[arg-type]
-        base = high[:, 2] + 0
-        rest = (high - base[:, None]) + low
-        six, five = ((weights[:, None, None] * rest).sum(axis=1) for weights in (_SIX, _FIVE))
-        size, noise = np.abs(rest).max(axis=1), 4 * near_errors.max(axis=1)
-        rough = np.abs(six - five) > 1e-6 * size + 10 * noise
+        shape = len(where), len(_OFFSETS), *values.shape[1:]
+        base = high.reshape(shape)[:, 2]
+        rest = (high.reshape(shape) - base[:, None]) + (0 if low is None else low.reshape(shape))
+        six, *fewer = ((weights[:, None, None] * rest).sum(axis=1) for weights in (_SIX, _FIVE, _FOUR))
+        size, noise = np.abs(rest).max(axis=1), 4 * near_errors.reshape(shape).max(axis=1)
+        doubt = np.abs(six - fewer).sum(axis=0)
+        rough = doubt > 1e-6 * size + 10 * noise
         missing = np.isnan(errors[where])
         smooth &= ~(rough & missing).any(axis=(1, 2))
-        found.append((missing, base, six, 4 * np.abs(six - five) + noise + 2.0**-50 * size))
+        found.append((missing, base, six, 4 * doubt + noise + 2.0**-50 * size))
     where = where[smooth]
     result.status[where] = Status.OK
     for (values, low, errors), parts in zip(numbers(result), found, strict=True):

@@ -18,5 +18,7 @@ def tables_for(system: System, wanted: Sequence[int] | None = None, graded: bool
         return build_tables(system, wanted, graded)
     key = f"{fingerprint(system)} {wanted} {graded} {source_digest('system', 'transport')}"
     # The cache also holds the kernels' machine code, so it is trusted.
-    tables: Tables = pickle.loads(cached("tables", key, lambda: pickle.dumps(build_tables(system, wanted, graded), 4)))
+    tables: Tables = pickle.loads(
+        cached("tables", key, lambda: pickle.dumps(build_tables(system, wanted, graded), 4))
+    )
     return tables

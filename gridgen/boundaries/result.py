@@ -11,7 +11,17 @@ from gridgen.errors import InputError
 from gridgen.system.model import Exact
 from gridgen.transport.status import Status
 
-_PER_POINT = ("values", "errors", "status", "low", "start", "quad", "output_values", "output_errors", "output_low")
+_PER_POINT = (
+    "values",
+    "errors",
+    "status",
+    "low",
+    "start",
+    "quad",
+    "output_values",
+    "output_errors",
+    "output_low",
+)
 
 
 @dataclass(slots=True)

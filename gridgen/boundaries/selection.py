@@ -22,12 +22,18 @@ def select(system: System, names: Sequence[str] | None, max_order: int | None) -
     """The named outputs and masters, or all, through ``max_order`` or as far as they are known."""
     outputs = {output.name: output for output in system.outputs}
     known = [*outputs, *system.masters]
-    names = known if names is None else list(dict.fromkeys([names] if isinstance(names, str) else map(str, names)))
+    names = (
+        known
+        if names is None
+        else list(dict.fromkeys([names] if isinstance(names, str) else map(str, names)))
+    )
     if not names:
         raise InputError("'outputs' is empty. Name some outputs or masters, or leave it out to get all.")
     for name in names:
         if name not in known:
-            raise InputError(f"System {system.name!r} has no output or master {name!r}.{suggest(name, known)}")
+            raise InputError(
+                f"System {system.name!r} has no output or master {name!r}.{suggest(name, known)}"
+            )
     masters = [system.masters.index(name) for name in names if name not in outputs]
     chosen = [outputs[name] for name in dict.fromkeys(names) if name in outputs]
     lowest, highest = system.orders

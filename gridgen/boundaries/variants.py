@@ -25,8 +25,14 @@ class Variants:
     """Each variant maps some variables to a number, or to an expression linear in the original variables."""
 
     def __init__(self, variants: Sequence[Mapping[str, Any]], system: System) -> None:
-        if isinstance(variants, Mapping | str) or not variants or not all(isinstance(v, Mapping) for v in variants):
-            raise InputError("Give 'variants' as a list of tables, each mapping variables to their new values.")
+        if (
+            isinstance(variants, Mapping | str)
+            or not variants
+            or not all(isinstance(v, Mapping) for v in variants)
+        ):
+            raise InputError(
+                "Give 'variants' as a list of tables, each mapping variables to their new values."
+            )
         self._maps = [_read(variant, system, f"variant {i + 1}") for i, variant in enumerate(variants)]
         self.parents = [self._parent(i) for i in range(len(self._maps))]
         """For each variant, the earlier one that differs in the fewest variables; -1 for the first."""
@@ -34,7 +40,9 @@ class Variants:
     def __len__(self) -> int:
         return len(self._maps)
 
-    def apply(self, high: np.ndarray, low: np.ndarray | None = None) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    def apply(
+        self, high: np.ndarray, low: np.ndarray | None = None
+    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """The high and low parts of the points [point, variable] under each variant."""
         low = np.zeros_like(high) if low is None else low
         for changes in self._maps:
@@ -53,17 +61,26 @@ def _read(variant: Mapping[str, Any], system: System, where: str) -> dict[int, L
     for name in variant:
         if name not in system.variables:
             raise InputError(f"{where}: {name!r} is not a variable.{suggest(name, system.variables)}")
-    return {system.variables.index(name): _linear(value, system, f"{where}, {name}") for name, value in variant.items()}
+    return {
+        system.variables.index(name): _linear(value, system, f"{where}, {name}")
+        for name, value in variant.items()
+    }
 
 
 def _linear(value: Any, system: System, where: str) -> Linear:
     names = system.variables
     if not isinstance(value, str):
         try:
-            parts = (value, 0) if isinstance(value, Fraction | int) else (complex(value).real, complex(value).imag)
+            parts = (
+                (value, 0)
+                if isinstance(value, Fraction | int)
+                else (complex(value).real, complex(value).imag)
+            )
             return (*[_ZERO] * len(names), Exact(*map(Fraction, parts)))
         except (TypeError, ValueError, OverflowError):
-            raise InputError(f"{where}: {value!r} is no finite number. Give a number or an expression.") from None
+            raise InputError(
+                f"{where}: {value!r} is no finite number. Give a number or an expression."
+            ) from None
     node = as_node(value, where)
     used = {symbol.name for symbol in walk(node) if isinstance(symbol, Symbol)}
 
@@ -73,12 +90,17 @@ def _linear(value: Any, system: System, where: str) -> Linear:
 
     base = [Fraction(101 + 7 * v, 13) for v in range(len(names))]
     slopes = [
-        at([x + (w == v) for w, x in enumerate(base)]) - at(base) if name in used else np.array(_ZERO, dtype=object)
+        at([x + (w == v) for w, x in enumerate(base)]) - at(base)
+        if name in used
+        else np.array(_ZERO, dtype=object)
         for v, name in enumerate(names)
     ]
     constant = at(base) - sum(slope * x for slope, x in zip(slopes, base, strict=True))
     other = [Fraction(-59 - 31 * v * v, 17) for v in range(len(names))]
-    if max(abs(at(other) - constant - sum(slope * x for slope, x in zip(slopes, other, strict=True)))) > 1e-45:
+    if (
+        max(abs(at(other) - constant - sum(slope * x for slope, x in zip(slopes, other, strict=True))))
+        > 1e-45
+    ):
         raise InputError(f"{where}: {value!r} is not linear in the variables. Give such points one by one.")
     return tuple(Exact(*part) for part in [*slopes, constant])
 

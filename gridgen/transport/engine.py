@@ -31,8 +31,6 @@ class Goal(NamedTuple):
     rtol: float
     atol: float
     quad: bool = False
-    keep_low: bool = False
-    """Return low parts, and with them all the digits that quad can give."""
     first_route: int = STRAIGHT
 
 
@@ -79,7 +77,7 @@ class Engine:
             candidates,
             free,
             np.empty((count, slots), complex),
-            np.empty((count if goal.keep_low else 0, slots), complex),
+            np.empty((count if goal.quad else 0, slots), complex),
             np.empty((count, slots)),
             np.empty(count, np.uint8),
             np.empty((count, 4), np.int32),
@@ -92,10 +90,7 @@ class Engine:
         known: dict[Goal, tuple[Policy, Work]] = vars(self._local).setdefault("known", {})
         if goal not in known:
             geometry, equation = self.tables.geometry, self.tables.equation
-            if goal.quad:
-                truncation = 1e-34 if goal.keep_low else min(1e-25, max(1e-34, 1e-13 * goal.rtol))
-            else:
-                truncation = min(1e-10, max(1e-16, 1e-6 * goal.rtol))
+            truncation = 1e-34 if goal.quad else min(1e-10, max(1e-16, 1e-6 * goal.rtol))
             planning = self._planning / (10 if goal.quad else 1)
             policy = Policy(float(goal.rtol), float(goal.atol), planning, self._signs, goal.first_route)
             known[goal] = (

@@ -51,7 +51,9 @@ def test_bad_points_are_named(bubble, points, message):
         bubble(points)
 
 
-@pytest.mark.parametrize("settings", [{"method": "euler"}, {"precision": "half"}, {"rtol": -1}, {"outputs": ["J9"]}])
+@pytest.mark.parametrize(
+    "settings", [{"method": "euler"}, {"precision": "half"}, {"rtol": -1}, {"outputs": ["J9"]}]
+)
 def test_bad_settings_are_refused(settings):
     with pytest.raises(InputError):
         Evaluator(BUBBLE, **settings)
@@ -74,7 +76,9 @@ def test_auto_redoes_only_the_points_that_miss():
     assert (list(auto.status), list(auto.quad)) == ([0, 0], [False, True])
     with mpmath.workdps(50):
         x = mpmath.mpf(1.0001)
-        assert auto.output("small", 0)[0][1] == pytest.approx(float(2 * (x - 1) / (x + 1) - mpmath.log(x)), rel=1e-13, abs=0)
+        assert auto.output("small", 0)[0][1] == pytest.approx(
+            float(2 * (x - 1) / (x + 1) - mpmath.log(x)), rel=1e-13, abs=0
+        )
 
 
 def test_digits_of_the_boundary_limit_the_result():

@@ -65,7 +65,10 @@ def test_complex_singularity_keeps_the_grid_real():
 def test_file_round_trip_and_refusals(tmp_path, grid, samples):
     path = tmp_path / "grid.h5"
     grid.save(path)
-    assert (Evaluator(BUBBLE, boundaries=path)(samples).values == Evaluator(BUBBLE, boundaries=grid)(samples).values).all()
+    assert (
+        Evaluator(BUBBLE, boundaries=path)(samples).values
+        == Evaluator(BUBBLE, boundaries=grid)(samples).values
+    ).all()
     with pytest.raises(InputError, match="another system"):
         Evaluator(dilogarithm(), boundaries=path)
     content = bytearray(path.read_bytes())

@@ -21,7 +21,8 @@ def assert_power(system, point, logarithm):
 
 
 @pytest.mark.parametrize(
-    ("i0", "phase"), [({"x": "+"}, PI), ({"x": "-"}, -PI), ({"-x": "+"}, -PI), ({"x - 4": "+"}, PI), ({"4 - x": "+"}, -PI)]
+    ("i0", "phase"),
+    [({"x": "+"}, PI), ({"x": "-"}, -PI), ({"-x": "+"}, -PI), ({"x - 4": "+"}, PI), ({"4 - x": "+"}, -PI)],
 )
 def test_threshold_is_passed_on_the_prescribed_side(i0, phase):
     assert_power(power("x - 4", {"x": "5"}, i0), [1.0], math.log(3) + phase)
@@ -47,7 +48,9 @@ def test_mass_takes_the_opposite_sign():
 
 @pytest.mark.parametrize("i0", [{}, {"y": "+"}, {"x": "+", "z": "+"}])
 def test_uncovered_threshold_is_flagged_not_guessed(i0):
-    result = Evaluator(power("x - z", {"x": "2", "y": "1", "z": "1"}, i0))([[-1.0, 1.0, 1.0], [3.0, 1.0, 1.0]])
+    result = Evaluator(power("x - z", {"x": "2", "y": "1", "z": "1"}, i0))(
+        [[-1.0, 1.0, 1.0], [3.0, 1.0, 1.0]]
+    )
     assert list(result.status) == [Status.AMBIGUOUS_BRANCH, Status.OK]
     assert np.isnan(result.values[0]).all()
     assert np.isnan(result.errors[0]).all()
@@ -61,15 +64,17 @@ def test_imaginary_part_picks_the_side(x):
 
 def test_leaving_a_cut_against_its_prescription_is_flagged():
     values = [[1, 0, "1", "0"], [1, 1, "0", "Pi"]]
-    system = power("x", {"x": "-1"}, {"x": "+"}, orders=1, boundary=[{"point": {"x": "-1"}, "values": values}])
+    system = power(
+        "x", {"x": "-1"}, {"x": "+"}, orders=1, boundary=[{"point": {"x": "-1"}, "values": values}]
+    )
     result = Evaluator(system)([-2 - 1j, -2 + 1j])
     assert list(result.status) == [Status.AMBIGUOUS_BRANCH, Status.OK]
     assert result.values[1, 0, 1] == pytest.approx(cmath.log(-2 + 1j), abs=1e-14)
 
 
 def test_line_through_a_multiple_zero_is_bent():
-    system = power("(x^3 + 2*y^3)*x*y", {"x": "1", "y": "1"}, {"x": "+", "y": "+"})
-    assert_power(system, [-1.0, -1.0], 5 * PI)
+    system = power("(x^2 + 3*x*y + y^2)*x*y", {"x": "1", "y": "1"}, {"x": "+", "y": "+"})
+    assert_power(system, [-1.0, -1.0], 4 * PI)
 
 
 @pytest.mark.parametrize("x", [1e-12, 1e-40, 1e30])
@@ -90,7 +95,12 @@ def test_spurious_singularity_at_either_end_or_between(start, x):
 
 def test_hopeless_points_get_a_status_and_cost_no_other():
     result = Evaluator(dilogarithm())([0.0, np.nan, np.inf, 0.5])
-    assert list(result.status) == [Status.SINGULAR, Status.NON_FINITE_INPUT, Status.NON_FINITE_INPUT, Status.OK]
+    assert list(result.status) == [
+        Status.SINGULAR,
+        Status.NON_FINITE_INPUT,
+        Status.NON_FINITE_INPUT,
+        Status.OK,
+    ]
     assert np.isnan(result.values[:3]).all()
 
 
@@ -137,4 +147,6 @@ def test_master_of_mixed_parity_keeps_its_even_part():
 def test_flip_that_is_no_symmetry_is_flagged():
     system = power("1 + r", {"x": "1"}, {"x": "-"}, roots={"r": "x"})
     assert Evaluator(system)([-3.0]).status[0] == Status.ROOT_SIGN
-    assert_power(power("1 + r", {"x": "1"}, {"x": "+"}, roots={"r": "x"}), [-3.0], cmath.log((1 + 3**0.5 * 1j) / 2))
+    assert_power(
+        power("1 + r", {"x": "1"}, {"x": "+"}, roots={"r": "x"}), [-3.0], cmath.log((1 + 3**0.5 * 1j) / 2)
+    )

@@ -2,11 +2,11 @@
 
 import mpmath
 import numpy as np
+from numba import njit
 
 from gridgen.transport.jit import kernel
 from gridgen.transport.lanes import QUAD, fma, load, settle, sqrt, store, total
 from gridgen.transport.quadrature import MAX_BLOCKS, gauss_rules
-from numba import njit
 
 
 @kernel
@@ -38,7 +38,9 @@ def test_complex_operations_hold_31_digits():
     _run(numbers, out)
     xs, ys = _exact(numbers[0]), _exact(numbers[1])
     for lane, (x, y) in enumerate(zip(xs, ys, strict=True)):
-        for found, expected in zip(out, [x + y, x - y, x * y, x / y, mpmath.sqrt(x), x * y + x, sum(xs)], strict=True):
+        for found, expected in zip(
+            out, [x + y, x - y, x * y, x / y, mpmath.sqrt(x), x * y + x, sum(xs)], strict=True
+        ):
             assert abs(_exact(found)[lane] - expected) < 1e-31 * max(abs(expected), abs(x) + abs(y))
 
 
@@ -47,8 +49,17 @@ def test_rules_integrate_the_highest_power():
     rules = gauss_rules()
     for blocks in range(1, MAX_BLOCKS + 1):
         nodes, weights = (
-            [mpmath.mpf(a) + b for block in table.reshape(-1, 4, 4, 2, 8)[0, blocks - 1, :blocks] for a, b in block.T]
+            [
+                mpmath.mpf(a) + b
+                for block in table.reshape(-1, 4, 4, 2, 8)[0, blocks - 1, :blocks]
+                for a, b in block.T
+            ]
             for table in (rules.nodes, rules.weights)
         )
         degree = 16 * blocks - 2
-        assert abs(sum(w * x**degree for x, w in zip(nodes, weights, strict=True)) - mpmath.mpf(2) / (degree + 1)) < 1e-31
+        assert (
+            abs(
+                sum(w * x**degree for x, w in zip(nodes, weights, strict=True)) - mpmath.mpf(2) / (degree + 1)
+            )
+            < 1e-31
+        )
