@@ -29,8 +29,9 @@ from gridgen.transport.engine import Engine, Goal, pack_points
 from gridgen.transport.outputs import Outputs, Values
 from gridgen.transport.routes import BENT
 from gridgen.transport.status import Status
+from gridgen.transport.tables import Tables
 
-METHODS = ("spectral",)
+METHODS = ("spectral", "bs", "dopri5", "ck45")
 PRECISIONS = ("auto", "double", "quad")
 
 
@@ -51,6 +52,7 @@ class Evaluator:
     outputs and masters to compute, through ``max_order``; what they do not need is not integrated.
     ``graded`` lets low weights be integrated in their independent functions. Each of the ``variants``
     maps variables to other values or to expressions, and together they form an axis of the result.
+    ``path`` is the strategy of the methods that move one variable at a time.
 
     A point's result does not depend on the batch that it comes in. Threads may share an Evaluator; each
     call runs on one core and releases the GIL.
@@ -69,6 +71,7 @@ class Evaluator:
         max_order: int | None = None,
         graded: bool = True,
         variants: Sequence[Mapping[str, Any]] | None = None,
+        path: str = "auto",
     ) -> None:
         _check_settings(method, precision, rtol, atol)
         self.system = system = load_system(system)
@@ -85,7 +88,7 @@ class Evaluator:
             self._kept = chosen.masters
             slots = [m * len(self._all_orders) + k for m in chosen.masters for k in range(len(self.orders))]
             wanted = sorted({*slots, *(self._outputs.slots if self._outputs else ())})
-        self._engine = Engine(system, tables_for(system, wanted, graded))
+        self._engine = _make_engine(system, tables_for(system, wanted, graded), method, path)
         self._use(_find_grid(boundaries, system))
 
     def starting_from(self, boundaries: BoundaryGrid) -> Evaluator:
@@ -236,6 +239,19 @@ class Evaluator:
             masters=self.masters,
             orders=self.orders,
         )
+
+
+def _make_engine(system: System, tables: Tables, method: str, path: str) -> Engine:
+    if method != "spectral":
+        from gridgen.transport.stepping.engine import SteppingEngine
+
+        engine: Engine = SteppingEngine(system, tables, method, path)
+        return engine
+    if path != "auto":
+        raise InputError(
+            f"path = {path!r} needs method 'bs', 'dopri5' or 'ck45'. The spectral method plans its own."
+        )
+    return Engine(system, tables)
 
 
 def _check_settings(method: str, precision: str, rtol: float, atol: float) -> None:

@@ -3,26 +3,25 @@
 from __future__ import annotations
 
 import os
+import pkgutil
 import signal
 import sys
 from collections.abc import Callable
 from functools import wraps
+from importlib import import_module
 from typing import Annotated, Any
 
 import typer
 
 from gridgen import __version__
-from gridgen.cli import boundaries, evaluating, importing, inspecting, running
 from gridgen.errors import GridgenError
 
 COMMANDS: dict[str, Callable[..., None]] = {
-    "run": running.run_command,
-    "resume": running.resume_command,
-    "status": inspecting.status_command,
-    "verify": inspecting.verify_command,
-    "eval": evaluating.eval_command,
-    "boundaries": boundaries.boundaries_command,
-    "import": importing.import_command,
+    name.removesuffix("_command"): function
+    for module in pkgutil.iter_modules([os.path.dirname(__file__)])
+    if module.name != "main"
+    for name, function in vars(import_module(f"gridgen.cli.{module.name}")).items()
+    if name.endswith("_command") and not name.startswith("_")
 }
 
 app = typer.Typer(
