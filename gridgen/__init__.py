@@ -16,6 +16,7 @@ _HOMES = {
     "GridgenError": "errors",
     "InputError": "errors",
     "Result": "boundaries.result",
+    "System": "system.model",
     "Status": "transport.status",
     "build_boundary_grid": "boundaries.build",
     "load_system": "boundaries.source",

@@ -61,3 +61,25 @@ def difference(first, second):
     """|first - second| for two results, low parts included."""
     lows = [0 if result.low is None else result.low for result in (first, second)]
     return np.abs(first.values - second.values + (lows[0] - lows[1]))
+
+
+def near_surfaces(system, points, box, rng):
+    """Move each point, along one variable and within the box, to between 1e-2 and 1e-12 of a factor's zero."""
+    factors = [[(np.array(e, dtype=int), float(c)) for e, c in factor.terms()] for factor in system.factors]
+    moved = np.array(points)
+    for point in moved:
+        for _ in range(10_000):
+            terms, v = factors[rng.integers(len(factors))], rng.integers(len(point))
+            others = np.where(np.arange(len(point)) == v, 1.0, point)
+            coefficients = np.zeros(1 + max(e[v] for e, _ in terms))
+            for exponents, c in terms:
+                coefficients[exponents[v]] += c * np.prod(others ** exponents[: len(point)])
+            width = box[v][1] - box[v][0]
+            zeros = [z.real for z in np.roots(coefficients[::-1]) if not z.imag]
+            if zeros := [z for z in zeros if box[v][0] - 0.05 * width <= z <= box[v][1] + 0.05 * width]:
+                zero = rng.choice(zeros)
+                point[v] = zero + (abs(zero) or width) * rng.choice([-1, 1]) * 10 ** rng.uniform(-12, -2)
+                break
+        else:
+            raise ValueError(f"no singular surface near {point}")
+    return moved

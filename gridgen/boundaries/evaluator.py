@@ -155,11 +155,12 @@ class Evaluator:
         result = self._transport(self._starts, targets, goal)
         if not np.count_nonzero(result.status):
             return result
-        redo = np.flatnonzero(result.status == Status.TOLERANCE_MISSED)
-        if self.precision == "auto" and redo.size:
-            better = self._transport(self._starts, targets.take(redo), goal._replace(quad=True))
-            round_to_double(better, self.rtol, self.atol)
-            result.put(redo, better, better.status <= Status.TOLERANCE_MISSED)
+        for thorough in (False, True) if self.precision == "auto" else ():
+            if (redo := np.flatnonzero(result.status == Status.TOLERANCE_MISSED)).size:
+                precise = goal._replace(quad=True, thorough=thorough)
+                better = self._transport(self._starts, targets.take(redo), precise)
+                round_to_double(better, self.rtol, self.atol)
+                result.put(redo, better, better.status <= Status.TOLERANCE_MISSED)
         for step in limits.STEPS:
             if (singular := np.flatnonzero(result.status == Status.SINGULAR)).size:
                 self._take_limits(result, singular, targets.take(singular), step)
@@ -192,8 +193,7 @@ class Evaluator:
         """All masters, of which those that are not wanted hold no meaning."""
         batch, count = self._engine.run(starts, *targets, goal), len(targets.points)
         shape = count, len(self.system.masters), len(self._all_orders)
-        quad = np.zeros(count, np.bool_)
-        quad[:] = goal.quad
+        quad = np.ones(count, np.bool_) if goal.quad else np.zeros(count, np.bool_)
         low = batch.low.reshape(shape) if goal.quad else None
         values, errors, start = batch.high.reshape(shape), batch.errors.reshape(shape), batch.record[:, 0]
         result = Result(values, errors, batch.status, self._all_orders, self.system.masters, low, start, quad)

@@ -11,10 +11,11 @@ from gridgen.system.model import System
 from gridgen.transport.ends import Batch, Starts
 from gridgen.transport.legs import make_leg
 from gridgen.transport.quadrature import gauss_rules
+from gridgen.transport.references import Pinned
 from gridgen.transport.routes import (
     STRAIGHT,
-    Call,
     Policy,
+    Setup,
     Work,
     principal_roots,
     transport_double,
@@ -32,14 +33,16 @@ class Goal(NamedTuple):
     atol: float
     quad: bool = False
     first_route: int = STRAIGHT
+    thorough: bool = True
+    """In quad, whether to aim at all its digits, or just at five more than double would."""
 
 
 def pack_points(high: np.ndarray, low: np.ndarray | None = None) -> np.ndarray:
     """Complex [point, variable] as the kernels' [point, variable, 4]."""
     packed = np.zeros((*high.shape, 4))
-    packed[..., 0], packed[..., 2] = high.real, high.imag
+    packed[..., ::2] = np.asarray(high, complex)[..., None].view(float)
     if low is not None:
-        packed[..., 1], packed[..., 3] = low.real, low.imag
+        packed[..., 1::2] = np.asarray(low, complex)[..., None].view(float)
     return packed
 
 
@@ -61,7 +64,7 @@ class Engine:
         geometry, shape = self.tables.geometry, (len(points), -1)
         roots = np.zeros((len(points), geometry.forms.roots), complex)
         if roots.size:
-            principal_roots(geometry, points, make_leg(geometry), roots)
+            principal_roots(self._setup(Goal(1e-10, 1e-14)), points, roots)
         high, low, errors = (
             np.require(a.reshape(shape), requirements=["C", "W"]) for a in (high, low, errors)
         )
@@ -83,24 +86,24 @@ class Engine:
             np.empty((count, 4), np.int32),
         )
         transport = transport_quad if goal.quad else transport_double
-        transport(Call(self.tables.geometry, self.tables.equation, starts, *self._prepared(goal), batch))
+        transport(self._setup(goal), starts, batch)
         return batch
 
-    def _prepared(self, goal: Goal) -> tuple[Policy, Work]:
-        known: dict[Goal, tuple[Policy, Work]] = vars(self._local).setdefault("known", {})
+    def _setup(self, goal: Goal) -> Pinned:
+        known: dict[Goal, Pinned] = vars(self._local).setdefault("setups", {})
         if goal not in known:
             geometry, equation = self.tables.geometry, self.tables.equation
-            truncation = 1e-34 if goal.quad else min(1e-10, max(1e-16, 1e-6 * goal.rtol))
+            truncation = min(1e-10, max(1e-16, 1e-6 * goal.rtol))
+            if goal.quad:
+                truncation = 1e-34 if goal.thorough else 1e-5 * truncation
             planning = self._planning / (10 if goal.quad else 1)
             policy = Policy(float(goal.rtol), float(goal.atol), planning, self._signs, goal.first_route)
-            known[goal] = (
-                policy,
-                Work(
-                    make_leg(geometry),
-                    make_stepper(geometry, equation, gauss_rules(), truncation),
-                    make_state(geometry, equation),
-                    np.zeros((geometry.variables, 4)),
-                    np.zeros(geometry.forms.roots, complex),
-                ),
+            work = Work(
+                make_leg(geometry),
+                make_stepper(geometry, equation, gauss_rules(), truncation),
+                make_state(geometry, equation),
+                np.zeros((geometry.variables, 4)),
+                np.zeros(geometry.forms.roots, complex),
             )
+            known[goal] = Pinned(Setup(geometry, equation, policy, work))
         return known[goal]

@@ -149,6 +149,8 @@ def evaluate_forms(
             store(nodes.forms, slot * n + b, load(kind, nodes.polynomial, b) * scale)
         nodes.sizes[slot] = _size(kind, nodes.forms, slot * n, n, rules.weights, weights)
         slot += 1
+    for s in span(0, len(forms.slot) * (panel.node_map != CENTRED)):
+        nodes.sizes[forms.slot[s]] *= _peakedness(kind, nodes.forms, forms.slot[s] * n, n, rules.weights)
     return condition
 
 
@@ -238,6 +240,17 @@ def _size(
             abs2(load(kind, forms, begin + b)), rule_vector(high(kind), weights, first_weight + b), squares
         )
     return 2 * scalar(total(squares))
+
+
+@inlined
+def _peakedness(kind: Value, forms: np.ndarray, begin: int, n: int, weights: np.ndarray) -> float:
+    """By how much ``_size``, a mean square, exceeds the squared mean. It matters next to a pole."""
+    moduli = abs2(kind)
+    for b in span(0, n):
+        moduli = fma(
+            sqrt(abs2(load(kind, forms, begin + b))), rule_vector(moduli, weights, row(0, n) + b), moduli
+        )
+    return (scalar(total(moduli)) ** 2 + 1e-300) / (_size(kind, forms, begin, n, weights, row(0, n)) + 1e-300)
 
 
 @inlined

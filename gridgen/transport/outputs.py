@@ -27,7 +27,7 @@ from gridgen.transport.lanes import (
 )
 from gridgen.transport.path import modulus
 from gridgen.transport.polynomials import Line, Polynomials, coefficient, make_line, restrict, size, tabulate
-from gridgen.transport.references import reference
+from gridgen.transport.references import Pinned
 from gridgen.transport.status import Status
 from gridgen.transport.tables import FormLayout, parameter_values
 
@@ -44,6 +44,13 @@ class Combinations(NamedTuple):
     weight: np.ndarray
     slot: np.ndarray
     scale: np.ndarray
+
+
+class Setup(NamedTuple):
+    table: Combinations
+    line: Line
+    numbers: np.ndarray  # the slots of the forms, then the weights
+    noise: np.ndarray  # their relative errors
 
 
 class Values(NamedTuple):
@@ -99,25 +106,22 @@ class Outputs:
     ) -> Values:
         """The outputs at points [point, variable, 4]. Marks in ``status`` those that miss or are singular."""
         table = self._table
-        if not hasattr(self._local, "scratch"):
+        if not hasattr(self._local, "setup"):
             line = make_line(table.polynomials, self._variables + len(self._parameters))
             line.origin[self._variables :] = self._parameters
             count = table.forms.factors + len(table.forms.first_power) + len(table.forms.rational)
-            self._local.scratch = line, np.zeros((count, 4)), np.zeros(count)
+            self._local.setup = Pinned(Setup(table, line, np.zeros((count, 4)), np.zeros(count)))
         shape = len(points), len(table.known)
         out = Values(
             np.empty(shape, complex), np.empty((len(masters.low), shape[1]), complex), np.empty(shape)
         )
-        _combine(table, *self._local.scratch, points, masters, status, float(rtol), float(atol), out)
+        _combine(self._local.setup, points, masters, status, float(rtol), float(atol), out)
         return out
 
 
 @entry
 def _combine(
-    combinations: Combinations,
-    scratch: Line,
-    numbers: np.ndarray,
-    noise: np.ndarray,
+    setup: Setup,
     points: np.ndarray,
     masters: Values,
     status: np.ndarray,
@@ -125,7 +129,7 @@ def _combine(
     atol: float,
     out: Values,
 ) -> None:
-    table, line = reference(combinations), reference(scratch)
+    table, line, numbers, noise = setup.table, setup.line, setup.numbers, setup.noise
     precise, missing = len(masters.low) > 0, complex(np.nan, np.nan)
     for p in range(len(points)):
         for v in range(points.shape[1]):

@@ -45,31 +45,28 @@ class Work(NamedTuple):
     roots: np.ndarray
 
 
-class Call(NamedTuple):
+class Setup(NamedTuple):
     geometry: Geometry
     equation: Equation
-    starts: Starts
     policy: Policy
     work: Work
-    batch: Batch
 
 
 @entry
-def transport_double(call: Call) -> None:
-    _transport(DOUBLE, reference(call))
+def transport_double(setup: Setup, starts: Starts, batch: Batch) -> None:
+    _transport(DOUBLE, setup, reference(starts), reference(batch))
 
 
 @entry
-def transport_quad(call: Call) -> None:
-    _transport(QUAD, reference(call))
+def transport_quad(setup: Setup, starts: Starts, batch: Batch) -> None:
+    _transport(QUAD, setup, reference(starts), reference(batch))
 
 
 @entry
-def principal_roots(geometry: Geometry, points: np.ndarray, leg: Leg, out: np.ndarray) -> None:
-    tables, scratch = reference(geometry), reference(leg)
+def principal_roots(setup: Setup, points: np.ndarray, out: np.ndarray) -> None:
     for p in range(len(points)):
-        draw_line(tables, points[p], points[p], scratch.line)
-        _roots_at_origin(tables, scratch, out[p])
+        draw_line(setup.geometry, points[p], points[p], setup.work.leg.line)
+        _roots_at_origin(setup.geometry, setup.work.leg, out[p])
 
 
 @inlined
@@ -79,9 +76,9 @@ def _roots_at_origin(geometry: Geometry, leg: Leg, out: np.ndarray) -> None:
 
 
 @kernel
-def _transport(kind: Value, call: Call) -> None:
-    geometry, equation, starts, policy = call.geometry, call.equation, call.starts, call.policy
-    work, batch, state = call.work, call.batch, call.work.state
+def _transport(kind: Value, setup: Setup, starts: Starts, batch: Batch) -> None:
+    geometry, equation, policy, work = setup.geometry, setup.equation, setup.policy, setup.work
+    state = work.state
     for p in range(len(batch.points)):
         target, candidates, free = batch.points[p], batch.candidates[p], batch.free[p]
         state.effort[:] = 0
