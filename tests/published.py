@@ -12,10 +12,29 @@ import pytest
 from gridgen.system.importers.ancillary import import_ancillary
 from gridgen.system.importers.boundary import read_boundary
 from gridgen.system.importers.request import Request, Selection
+from gridgen.system.importers.sources import by_point, locate
+from gridgen.system.model import Exact
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 NAMES = ("P1", "P3", "pbb", "pentagon")
 MASTERS = {"P1": 74, "P3": 86, "pbb": 316, "pentagon": 13}
+MASTERS |= {"bhabha": 43, "banana": 4, "drell-yan": 36, "line-box": 3, "line-triangle": 7}
+
+_FOLDERS = {
+    "bhabha": ("bhabha-planar2", {"s": "-", "t": "-"}),
+    "banana": ("banana-equal-mass", {"t": "+"}),
+    "drell-yan": ("drell-yan-36", {"x": "-", "y": "+"}),
+    "line-box": ("line-checks/1L-box", {}),
+    "line-triangle": ("line-checks/1L-triangle-full", {}),
+}
+_VALUES = {
+    "bhabha": {"boundary": "boundary.txt", "reference": "reference.txt"},
+    "banana": {"boundary": "boundary.txt", "reference": "reference.txt"},
+    "drell-yan": {"boundary": "bc_numerical.m"},
+    "line-box": {"boundary": "points/28c8", "reference": "points/2a0c"},
+    "line-triangle": {"boundary": "points/b94c", "reference": "points/dda3", "complex": "points/fd98"},
+}
+BEYOND_DLOG = tuple(_FOLDERS)
 
 needs_data = pytest.mark.skipif(not DATA.is_dir(), reason=f"the published data sets are not in {DATA}")
 
@@ -49,13 +68,31 @@ def system_file(name, folder, start="boundary"):
 
 
 def reference(name, which="reference"):
-    """The point ``which`` as {variable: Fraction}, and the values there as [master][order] of Exact."""
+    """The point ``which`` as {variable: Fraction}, and the values there as [master][order] of Exact.
+
+    "drell-yan" and "line-triangle" also have the point "complex", whose coordinates are text. Of
+    "drell-yan" only master 36 is known from eps^1 on; every other value is None.
+    """
     require_data()
-    request = _request(name, which)
+    if name == "drell-yan":
+        return _drell_yan(which)
+    (request,) = by_point(locate(_request(name, which)), [])
     table = read_boundary(request, MASTERS[name], {})
     orders = range(table.orders[0], table.orders[1] + 1)
     values = [[table.values[master + 1, order].value for order in orders] for master in range(table.masters)]
-    return {variable: Fraction(value) for variable, value in request.point.items()}, values
+    return {
+        variable: text if "I" in text else Fraction(text) for variable, text in request.point.items()
+    }, values
+
+
+def _drell_yan(which):
+    lines = (DATA / "drell-yan-36" / "reference_B36.txt").read_text().splitlines()
+    rows = [line.split() for line in lines if not line.startswith("#")]
+    rows = [row for row in rows if (row[1] != "0") == (which == "complex")]
+    last = [None, *(Exact(Fraction(row[5]), Fraction(row[6])) for row in rows)]
+    parts = {"x": rows[0][:2], "y": rows[0][2:4]}
+    point = {name: Fraction(re) if im == "0" else f"{re} + ({im})*I" for name, (re, im) in parts.items()}
+    return point, [*[[None] * 5] * 35, last]
 
 
 @cache
@@ -64,6 +101,11 @@ def _draft(name, start):
 
 
 def _request(name, which):
+    if name in _FOLDERS:
+        folder, i0 = _FOLDERS[name]
+        values = Selection(DATA / folder / _VALUES[name][which])
+        constants = {"m2": "1"} if name == "bhabha" else {}
+        return Request((DATA / folder,), boundary=(values,), name=name, constants=constants, i0=i0)
     end = ("boundary", "reference").index(which)
     point = dict(pair.split("=") for pair in _POINTS[name][end].split())
     if name == "pbb":

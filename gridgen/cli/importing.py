@@ -1,4 +1,4 @@
-"""``gridgen import``: from ancillary files to a system file."""
+"""``gridgen import``: from the files of a paper or of another program to a system file."""
 
 from __future__ import annotations
 
@@ -10,10 +10,9 @@ from typing import Annotated
 import typer
 
 from gridgen.errors import InputError
-from gridgen.system.importers.request import Request, Selection
+from gridgen.system.importers.request import EVERY_VARIABLE, Request, Selection
 
 _SELECTION = re.compile(r"(?P<path>.+?)(?::(?P<name>[\w$]+(?:\[\d+\])?))?(?:@(?P<order>[-+]?\d{1,9}))?")
-_SETTING = re.compile(r"\s*([^=]+?)\s*=\s*([^=]+?)\s*(?:[,;]\s*(?![^()\[\]]*[)\]])|\s(?=[\w\[\]]+\s*=)|$)")
 
 
 class Rows(StrEnum):
@@ -23,19 +22,20 @@ class Rows(StrEnum):
 
 def import_command(
     files: Annotated[
-        list[Path], typer.Argument(help="Files with the matrices, letters and roots; may be compressed.")
-    ],
+        list[Path] | None,
+        typer.Argument(help="A folder, or the files with the equation; they may be compressed."),
+    ] = None,
     point: Annotated[
-        list[str],
-        typer.Option(metavar="NAME=VALUE,...", help="The boundary point. Its names become the variables."),
-    ],
+        list[str] | None,
+        typer.Option(metavar="NAME=VALUE,...", help="The boundary point, unless the files state it."),
+    ] = None,
     boundary: Annotated[
-        list[str],
+        list[str] | None,
         typer.Option(
             metavar="FILE[:NAME][@ORDER]",
-            help="Boundary values. Repeat for files with different orders; a list starts at eps^ORDER (0).",
+            help="Boundary values. Repeat for other orders or points; a list starts at eps^ORDER (0).",
         ),
-    ],
+    ] = None,
     output: Annotated[
         Path, typer.Option("--output", "-o", metavar="FOLDER", help="Where system.toml and its tables go.")
     ] = Path(),
@@ -70,19 +70,29 @@ def import_command(
     zero: Annotated[
         list[int] | None, typer.Option(metavar="MASTER", help="Set this master's missing values to zero.")
     ] = None,
+    derivative: Annotated[
+        list[str] | None,
+        typer.Option(metavar="VARIABLE=FILE[:NAME]", help="The derivative matrix of a variable; repeat it."),
+    ] = None,
+    dimension: Annotated[
+        str | None, typer.Option(metavar="4-2*eps", help="What d or D stands for in the matrices.")
+    ] = None,
+    digits: Annotated[
+        int | None, typer.Option(min=1, max=10_000, help="How many digits of the boundary values to trust.")
+    ] = None,
     name: Annotated[str | None, typer.Option(help="The system's name. Default: that of the folder.")] = None,
 ) -> None:
-    """Make a system file from Mathematica ancillary files. Nothing is overwritten."""
+    """Make a system file from Mathematica, DiffExp, SeaSyde or LINE files. Nothing is overwritten."""
     from gridgen.system.importers.ancillary import import_ancillary
 
-    variables = _named_values(point, "--point")
+    variables, values = _points(point or [], [_selection(text) for text in boundary or ()])
     request = Request(
-        files=tuple(files),
+        files=tuple(files or ()),
         point=variables,
-        boundary=tuple(map(_selection, boundary)),
+        boundary=values,
         name=name or output.resolve().name or "imported",
         constants=_named_values(constant or [], "--constant"),
-        i0=_prescriptions(i0 or [], list(variables)),
+        i0=_prescriptions(i0 or []),
         rotation=_selection(rotation) if rotation else None,
         matrix=matrix,
         letters=letters,
@@ -90,6 +100,9 @@ def import_command(
         max_order=max_order,
         rows=rows.value if rows else None,
         zero=tuple(zero or ()),
+        derivatives=_derivatives(derivative or []),
+        dimension=dimension,
+        digits=digits,
     )
     draft = import_ancillary(request)
     for note in draft.notes:
@@ -106,16 +119,23 @@ def _selection(text: str) -> Selection:
 
 
 def _settings(texts: list[str], option: str) -> list[tuple[str, str]]:
-    """The pairs in texts such as ``s=-1,t=-1/3`` or, as Mathematica writes them, ``{s -> -1, t -> -1/3}``."""
-    pairs = []
-    for text in texts:
-        rest = text.strip().removeprefix("{").removesuffix("}").replace("->", "=")
-        while match := _SETTING.match(rest):
-            pairs.append((match[1], match[2]))
-            rest = rest[match.end() :]
-        if rest.strip():
-            raise InputError(f"{option}: expected NAME=VALUE, found {rest!r}")
-    return pairs
+    from gridgen.system.importers.sources import settings
+
+    return [pair for text in texts for pair in settings(text, option)]
+
+
+def _points(texts: list[str], files: list[Selection]) -> tuple[dict[str, str], tuple[Selection, ...]]:
+    """The point of all files; or, if each --point names the same variables, one for each file in turn."""
+    points = [_named_values([text], "--point") for text in texts]
+    if (
+        len(points) < 2
+        or len(points) != len(files)
+        or any(each.keys() != points[0].keys() for each in points)
+    ):
+        return _named_values(texts, "--point"), tuple(files)
+    return points[0], tuple(
+        file._replace(point=tuple(each.items())) for file, each in zip(files, points, strict=True)
+    )
 
 
 def _named_values(texts: list[str], option: str) -> dict[str, str]:
@@ -124,6 +144,14 @@ def _named_values(texts: list[str], option: str) -> dict[str, str]:
         if values.setdefault(_name(key, option), value) != value:
             raise InputError(f"{option}: {key} has two values; give one")
     return values
+
+
+def _derivatives(texts: list[str]) -> dict[str, Selection]:
+    pairs = [text.partition("=") for text in texts]
+    files = {_name(variable, "--derivative"): _selection(file) for variable, _, file in pairs if file}
+    if len(files) < len(texts):
+        raise InputError("--derivative: give each variable once, as in --derivative s=As.m")
+    return files
 
 
 def _name(text: str, option: str) -> str:
@@ -136,10 +164,10 @@ def _name(text: str, option: str) -> str:
     return name
 
 
-def _prescriptions(texts: list[str], variables: list[str]) -> dict[str, str]:
+def _prescriptions(texts: list[str]) -> dict[str, str]:
     """A bare sign holds for every variable that has none of its own."""
     bare = {text for text in texts if text in ("+", "-")}
     own = _settings([text for text in texts if text not in bare], "--i0")
     if len(bare) > 1 or len(set(own)) > len(dict(own)) or any(sign not in ("+", "-") for _, sign in own):
         raise InputError("--i0: give each variable or polynomial one sign, + or -, as in s=+,m2=-")
-    return {name: sign for sign in bare for name in variables} | dict(own)
+    return {EVERY_VARIABLE: sign for sign in bare} | dict(own)

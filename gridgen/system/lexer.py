@@ -21,6 +21,12 @@ MAX_EXPONENT = 10_000
 _MACHINE_DIGITS = "15.95"
 _CONTINUATION = re.compile(r"\\[ \t]*\n[ \t]*")
 _COMMENT_MARK = re.compile(r"\(\*|\*\)")
+_DERIVATIVE_BOX = re.compile(
+    r"\\!\\\(\\\*SuperscriptBox\[\s*+(?P<function>[^\n]{1,200}?),\s*+"
+    r'(?:TagBox\[\s*+RowBox\[\{"\(",(?P<orders>[^()]{1,1000})"\)"\}\],\s*+Derivative\]|"\\\[Prime\]")'
+    r"(?:,\s*+MultilineFunction\s*+->\s*+None)?\]\\\)"
+)
+"""How a notebook saves a derivative such as f^(1,0) or f'."""
 _ESCAPE = re.compile(r"\\\[([A-Za-z]+)\]")
 _DECIMAL = r"(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)"
 _LITERAL = re.compile(
@@ -29,8 +35,9 @@ _LITERAL = re.compile(
 )
 _TOKEN = re.compile(
     r"\s*+(?:(?P<zeros>,(?:\s*+0\s*+,)++)"
+    rf"|(?P<box>{re.sub(r'[?]P<[a-z]+>', '?:', _DERIVATIVE_BOX.pattern)})"
     r"|(?P<comment>\(\*)"
-    r"|(?P<operator>\*\*|->|:>|:=|==|\\\[(?:Rule|RuleDelayed|Equal)\]|[-+*/^,;=()\[\]{}\u2212\u2192])"
+    r"|(?P<operator>\*\*|->|:>|:=|==|\\\[(?:Rule|RuleDelayed|Equal)\]|[-+*/^,;='()\[\]{}\u2212\u2192])"
     rf"|(?P<number>{re.sub(r'[?]P<[a-z]+>', '?:', _LITERAL.pattern)})(?P<imaginary>[ij](?![\w\[]))?"
     r"|(?P<name>(?:[A-Za-z_$\u0391-\u03f5]|\\\[[A-Za-z]+\])(?:[A-Za-z0-9_$\u0391-\u03f5]|\\\[[A-Za-z]+\])*+)"
     r"|(?P<end>\Z)|(?P<other>.))"
@@ -57,7 +64,7 @@ _NAMES = {
 
 class Token(NamedTuple):
     kind: str
-    """``number``, ``name``, ``end``, an operator, or ``zeros`` for a run such as ``, 0, 0,``."""
+    """``number``, ``name``, ``box``, ``end``, an operator, or ``zeros`` for a run such as ``, 0, 0,``."""
     text: str
     start: int
     end: int
@@ -132,6 +139,15 @@ def _comment_end(source: Source, start: int) -> int:
         if depth == 0:
             return mark.end()
     raise source.error(start, "this comment is never closed; end it with '*)'")
+
+
+def unboxed(token: Token) -> str:
+    """A derivative in box markup, as ``Derivative[1, 0][f]``."""
+    parts = _DERIVATIVE_BOX.fullmatch(token.text)
+    assert parts is not None
+    function = re.sub(r'\\[()]|"', "", parts["function"]).replace("SubscriptBox", "Subscript")
+    function = re.sub(r"RowBox\[\{(\w+), *\[, *(\w+), *\]\}\]", r"\1[\2]", function)
+    return f"Derivative[{', '.join(re.findall('[0-9]+', parts['orders'] or '1'))}][{function}]"
 
 
 def literal(token: Token, source: Source) -> Number:

@@ -66,6 +66,12 @@ def as_node(expression: Node | str, where: str) -> Node:
     return parse_expression(expression, where) if isinstance(expression, str) else expression
 
 
+def is_function(node: Call) -> bool:
+    """Whether ``node`` calls one of the functions that constants may use."""
+    key = node.head.lower(), len(node.args)
+    return key in _FUNCTIONS or key in (("complex", 2), ("rational", 2)) or key[0] in _EXACT_FUNCTIONS
+
+
 def walk(node: Node) -> Iterator[Node]:
     """Every node of a tree."""
     pending = [node]

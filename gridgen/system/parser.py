@@ -12,7 +12,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from gridgen.errors import InputError
-from gridgen.system.lexer import MAX_EXPONENT, Source, Token, literal, tokens
+from gridgen.system.lexer import MAX_EXPONENT, Source, Token, literal, tokens, unboxed
 from gridgen.system.syntax import Call, Node, Number, Symbol
 
 MAX_NESTING = 100
@@ -22,13 +22,14 @@ ZERO = Number(Fraction(0))
 """Every literal 0 is this object, so a reader of a dense matrix can skip it by identity."""
 MINUS_ONE = Number(Fraction(-1))
 
+_FIRST_DERIVATIVE = Call("Derivative", (Number(Fraction(1)),))
 _FUNCTIONS = frozenset({"sqrt", "log", "ln", "exp", "polylog", "abs", "arctan", "atan", "sin", "cos", "tan"})
 """Names, in any letter case, that take round brackets. Any other name before a bracket multiplies it."""
 _GREEK_FUNCTIONS = frozenset({"zeta", "gamma"})
 """These may also be variables, so they are functions only with no blank before the bracket."""
 _RELATIONS = {"=": "Set", "->": "Rule", "==": "Equal"}
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
-_OPERANDS = frozenset({"number", "name", "(", "{"})
+_OPERANDS = frozenset({"number", "name", "box", "(", "{"})
 
 
 class Statement(NamedTuple):
@@ -168,6 +169,9 @@ class _Parser:
             return self.literals[token.text]
         if token.kind == "name":
             return self.named()
+        if token.kind == "box":
+            line, _ = self.source.position(self.advance().start)
+            return self.applied(parse_expression(unboxed(token), f"{self.source.where}: line {line}: box"))
         if token.kind == "{":
             return Call("List", self.sequence())
         if token.kind != "(":
@@ -185,12 +189,14 @@ class _Parser:
             known = _FUNCTIONS | _GREEK_FUNCTIONS if name.end == self.token.start else _FUNCTIONS
             if name.text.lower() in known:
                 return Call(name.text, self.sequence())
-        if self.token.kind != "[":
-            return Symbol(name.text)
-        node, depth = Call(name.text, self.sequence()), self.depth
-        while self.token.kind == "[":
+        return self.applied(Call(name.text, self.sequence()) if self.token.kind == "[" else Symbol(name.text))
+
+    def applied(self, node: Node) -> Node:
+        """``node`` with the primes and square brackets that follow it."""
+        depth = self.depth
+        while self.token.kind in ("[", "'"):
             self.descend()
-            node = Call("Apply", (node, *self.sequence()))
+            node = Call("Apply", (_FIRST_DERIVATIVE, node) if self.accept("'") else (node, *self.sequence()))
         self.depth = depth
         return node
 

@@ -79,7 +79,7 @@ class _Reader:
         return builder.build(file.analytic)
 
     def _read_equation(self, equation: EquationTable, where: str) -> None:
-        if (equation.table is None) == (equation.derivatives is None):
+        if equation.table is None and equation.derivatives is None:
             raise InputError(f"{where}: give either table or derivatives.")
         if equation.table is not None:
             self._read_table(equation.table, f"{where}.table")

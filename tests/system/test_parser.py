@@ -116,7 +116,7 @@ def test_line_that_mathematica_would_drop_is_refused():
         ("1.2.3", "operator is missing"),
         ("1,5", "found ','"),
         ("d*(2d-3)", "may be a number or a multiple of d"),
-        ("__import__('os')", "unexpected character"),
+        ("__import__('os')", "expected a number"),
         ("x^(10^9)", "exponent may be at most"),
         ("9^9^9^9", "exponent may be at most"),
         ("1e999999999", "may be at most"),

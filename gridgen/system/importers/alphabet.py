@@ -9,6 +9,7 @@ from itertools import pairwise
 from gridgen.errors import InputError
 from gridgen.system.importers.document import Item, integer, is_call, plain_name
 from gridgen.system.importers.request import Request
+from gridgen.system.numbers import BUILT_IN, is_function
 from gridgen.system.syntax import Call, Node, Number, Symbol
 
 MAX_LENGTH = 5_000_000
@@ -32,6 +33,7 @@ class Alphabet:
         self.used: set[str] = set()
         """The variables and constants met so far."""
         self._given = {*request.point, *request.constants}
+        self._eps = request.eps_names
         self._definitions = definitions
         self._letter_names: dict[Node, str] = {}
         self._texts: dict[str, str] = {}
@@ -75,15 +77,20 @@ class Alphabet:
         if (name := plain_name(node)) in self._given:
             self.used.add(name)
             return name
+        if name in self._eps:
+            self.used.add("eps")
+            return "eps"
         if item := self.definition(node):
             return self._expand(item)
-        if node in (Symbol("I"), Symbol("Pi")):
-            return str(name)
+        if isinstance(node, Symbol) and node.name in BUILT_IN:
+            return node.name
         if root := _as_root(node):
             name = self._root(root[0], where)
             return name if root[1] == 1 else f"{name}^({root[1]})"
         if is_call(node, "Plus", "Times", "Power") and len(node.args) in _ARGUMENT_COUNTS[node.head]:
             return self._operation(node, where)
+        if isinstance(node, Call) and is_function(node):
+            return f"{node.head}[{', '.join(self.text(arg, where) for arg in node.args)}]"
         raise InputError(
             f"{where}: {name or getattr(node, 'head', '')} is not defined; add the file that defines it, "
             "or give its value with --point (a variable) or --constant"

@@ -1,101 +1,232 @@
-"""A dlog system from the ancillary files of a paper, in Mathematica syntax or as plain tables."""
+"""A system from the files of a paper or of another program."""
 
 from __future__ import annotations
 
 import re
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 from gridgen.errors import InputError
+from gridgen.system.importers import diffexp, line, seasyde
 from gridgen.system.importers.alphabet import Alphabet
-from gridgen.system.importers.boundary import read_boundary
-from gridgen.system.importers.document import listing, read_document
+from gridgen.system.importers.boundary import BoundaryTable, read_boundary
+from gridgen.system.importers.derivatives import Derivatives, Entry, named_matrices, read_matrices
+from gridgen.system.importers.document import Document, Item, listing, read_document
 from gridgen.system.importers.draft import Coefficients, Draft, matrix_table
 from gridgen.system.importers.equation import find_equation
-from gridgen.system.importers.request import Request
+from gridgen.system.importers.request import EVERY_VARIABLE, Request
 from gridgen.system.importers.rotation import rotate
+from gridgen.system.importers.sources import by_point, constant_values, locate
 from gridgen.system.model import Exact
-from gridgen.system.numbers import evaluate_constant
+from gridgen.system.parser import parse_expression
+
+_NO_EPS = "Assumed: the matrices hold no eps, so the equation is df = eps dA f."
+
+
+class _Parts(NamedTuple):
+    """A draft in the making."""
+
+    equation: dict[str, Any]
+    letters: dict[str, str]
+    tables: dict[str, str]
+    notes: list[str]
 
 
 def import_ancillary(request: Request) -> Draft:
-    """The system in ``request``'s files. Nothing is written."""
+    """The system in ``request``'s files, whose format is told by their names and contents."""
     try:
-        return _import(request)
+        return _import(locate(request))
     except RecursionError:
         files = listing(map(str, request.files))
         raise InputError(f"{files}: abbreviations are nested too deeply. Write some of them out") from None
 
 
 def _import(request: Request) -> Draft:
-    constants = _constants(request)
-    equation = find_equation(read_document(request.files), request, constants)
-    coefficients, notes = equation.coefficients, list(equation.notes)
-    if unused := [name for name in request.point if name not in equation.alphabet.used]:
+    derivatives = _derivatives(request)
+    complete = bool(derivatives.matrices) and derivatives.logarithms is None
+    points = by_point(replace(request, masters=derivatives.masters), list(derivatives.matrices) * complete)
+    request = points[0]
+    constants = constant_values(request.constants, list(request.point))
+    document = _document(request, derivatives)
+    alphabet = Alphabet(document.definitions, request)
+    parts, coefficients = _Parts({}, {}, {}, []), {}
+    if derivatives.matrices:
+        _add_derivatives(parts, derivatives, alphabet, request)
+    if not complete:
+        coefficients = _logarithms(parts, document, derivatives, alphabet, request, constants)
+    boundaries = _boundaries(points, derivatives, coefficients, constants)
+    if coefficients:
+        _add_table(parts, coefficients, alphabet, boundaries[0].masters, request, constants)
+    return _draft(parts, alphabet, points, boundaries, _prescriptions(derivatives.i0, request))
+
+
+def _derivatives(request: Request) -> Derivatives:
+    """The derivative matrices among the files; there are none in a dlog equation."""
+    files = list(request.files)
+    if request.derivatives:
+        return read_matrices(request.derivatives)
+    if line.recognises(files):
+        return line.read_equation(files)
+    if diffexp.recognises(files):
+        return diffexp.read_equation(files, request)
+    if equations := list(filter(seasyde.holds_equations, files)):
+        return seasyde.read_equation(equations)
+    return read_matrices(named_matrices(files))
+
+
+def _document(request: Request, derivatives: Derivatives) -> Document:
+    """The files that are left, and the dimension as one more definition."""
+    document = read_document(path for path in request.files if path not in derivatives.used)
+    if dimension := request.dimension or derivatives.dimension:
+        node = parse_expression(re.sub(r"\beps\b", request.eps or "eps", dimension), "--dimension")
+        document.definitions.update({name: [Item(name, node, "--dimension")] for name in ("d", "D")})
+    return document
+
+
+def _add_derivatives(parts: _Parts, derivatives: Derivatives, alphabet: Alphabet, request: Request) -> None:
+    if request.rotation is not None:
+        raise InputError("--rotation applies to dlog equations only; give the values in the equation's basis")
+    if missing := [name for name in derivatives.matrices if name not in request.point]:
+        raise InputError(f"--point: give a value for {listing(missing)}")
+    files = {name: f"d{number}_{_file_name(name)}.txt" for number, name in enumerate(request.point, 1)}
+    for variable, file in files.items():
+        parts.tables[file] = _derivative_table(derivatives.matrices.get(variable, []), alphabet)
+    parts.equation["derivatives"] = files
+    parts.notes.append(f"Equation: {derivatives.description}.")
+    if derivatives.may_omit_eps and "eps" not in alphabet.used:
+        parts.equation["factor"] = "eps"
+        parts.notes.append(_NO_EPS.replace("dA", "A"))
+
+
+def _file_name(variable: str) -> str:
+    return re.sub(r"[^A-Za-z0-9]", "", variable)[:20]
+
+
+def _derivative_table(entries: list[Entry], alphabet: Alphabet) -> str:
+    texts: dict[tuple[int, int], list[str]] = {}
+    for entry in entries:
+        texts.setdefault(entry[:2], []).append(alphabet.text(entry.node, entry.where))
+    rows = (f"{row} {column} {' + '.join(terms)}\n" for (row, column), terms in sorted(texts.items()))
+    return "# row, column, entry\n" + "".join(rows)
+
+
+def _logarithms(
+    parts: _Parts,
+    document: Document,
+    derivatives: Derivatives,
+    alphabet: Alphabet,
+    request: Request,
+    constants: dict[str, Exact],
+) -> Coefficients:
+    if derivatives.logarithms is not None and request.matrix is None:
+        request = replace(request, matrix="d_1")
+    equation = find_equation(document, request, constants, alphabet)
+    if unused := [name for name in request.point if name not in alphabet.used]:
         raise InputError(
             f"--point: no letter depends on {listing(unused)}. Check the spelling, or leave it out"
         )
-    size = equation.masters or max(max(row, column) for _, row, column, _ in coefficients)
-    boundary = read_boundary(request, size, constants)
-    if equation.masters not in (None, boundary.masters):
-        where = boundary.values[boundary.masters, boundary.orders[0]].entry.where
-        raise InputError(f"{where}: master {boundary.masters}, but the equation has only {equation.masters}")
+    if equation.masters is not None:
+        derivatives.set_size(equation.masters, str(derivatives.logarithms))
+    parts.notes.extend(equation.notes)
+    return equation.coefficients
+
+
+def _boundaries(
+    points: list[Request], derivatives: Derivatives, coefficients: Coefficients, constants: dict[str, Exact]
+) -> list[BoundaryTable]:
+    """A table does not state its size, so its last masters may appear only among the values."""
+    places = [entry[:2] for entries in derivatives.matrices.values() for entry in entries]
+    size = derivatives.size or max(map(max, [*places, *(key[1:3] for key in coefficients)]), default=1)
+    tables = [read_boundary(point, size, constants) for point in points]
+    expected = derivatives.size or tables[0].masters
+    for table in tables:
+        if table.masters != expected:
+            where = table.values[table.masters, table.orders[0]].entry.where
+            raise InputError(f"{where}: master {table.masters}, but the equation has only {expected}")
+    return tables
+
+
+def _add_table(
+    parts: _Parts,
+    coefficients: Coefficients,
+    alphabet: Alphabet,
+    masters: int,
+    request: Request,
+    constants: dict[str, Exact],
+) -> None:
     if request.rotation is not None:
-        coefficients = rotate(coefficients, boundary.masters, request.rotation, constants)
-        notes.append(f"Basis: T.f, with T from {request.rotation.path}; the values are taken to be in it.")
-    powers = {power for *_, power in coefficients}
+        coefficients = rotate(coefficients, masters, request.rotation, constants)
+        parts.notes.append(
+            f"Basis: T.f, with T from {request.rotation.path}; the values are taken to be in it."
+        )
+    powers = {key[3] for key in coefficients}
+    shift = 0
     if powers == {0}:
-        notes.append("Assumed: the matrices hold no eps, so the equation is df = eps dA f.")
-    factorises = powers in ({0}, {1})
-    letters = _used_letters(equation.alphabet, coefficients)
+        parts.notes.append(_NO_EPS)
+        shift = -1
+    if powers in ({0}, {1}) and not parts.equation:
+        parts.equation["factor"] = "eps"
+        shift += 1
+    names = sorted(
+        {key[0] for key in coefficients}, key=lambda name: re.sub(r"\d+", lambda n: n[0].zfill(9), name)
+    )
+    parts.letters.update({name: alphabet.letters[name] for name in names})
+    parts.equation["table"] = "matrices.txt"
+    parts.tables["matrices.txt"] = matrix_table(coefficients, names, shift)
+
+
+def _prescriptions(found: dict[str, str], request: Request) -> dict[str, str]:
+    """The user's signs come first, then those of the files, then a bare sign for the variables left."""
+    signs = found | request.i0
+    bare = signs.pop(EVERY_VARIABLE, None)
+    return (dict.fromkeys(request.point, bare) if bare else {}) | signs
+
+
+def _draft(
+    parts: _Parts,
+    alphabet: Alphabet,
+    points: list[Request],
+    boundaries: list[BoundaryTable],
+    i0: dict[str, str],
+) -> Draft:
+    request, masters = points[0], boundaries[0].masters
+    files = [f"boundary{number or ''}.txt" for number in range(len(points))]
     content: dict[str, Any] = {
         "name": request.name,
         "variables": list(request.point),
-        "masters": boundary.masters,
-        "orders": list(boundary.orders),
+        "masters": list(request.masters) or masters,
+        "orders": [min(table.orders[side] for table in boundaries) for side in (0, 1)],
         "constants": request.constants,
-        "roots": equation.alphabet.roots,
-        "letters": letters,
-        "i0": request.i0,
-        "equation": ({"factor": "eps"} if factorises else {}) | {"table": "matrices.txt"},
-        "boundary": [{"point": request.point, "values": "boundary.txt"}],
+        "roots": alphabet.roots,
+        "letters": parts.letters,
+        "i0": i0,
+        "equation": parts.equation,
+        "boundary": [{"point": each.point, "values": file} for each, file in zip(points, files, strict=True)],
     }
-    tables = {
-        "matrices.txt": matrix_table(coefficients, list(letters), min(powers) if factorises else 0),
-        "boundary.txt": boundary.text(),
-    }
-    notes += [*boundary.notes, *_summary(content, len(coefficients))]
+    tables = parts.tables | {file: table.text() for file, table in zip(files, boundaries, strict=True)}
+    notes = [
+        *parts.notes,
+        *(note for table in boundaries for note in table.notes),
+        *_summary(content, masters),
+    ]
     return Draft({key: value for key, value in content.items() if value}, tables, tuple(notes))
 
 
-def _constants(request: Request) -> dict[str, Exact]:
-    if not request.point:
-        raise InputError("--point: give the boundary point, such as s=-1,t=-1/3")
-    constants: dict[str, Exact] = {}
-    for name, text in request.constants.items():
-        constants[name] = evaluate_constant(text, f"--constant {name}", constants)
-    for name, text in request.point.items():
-        if name in constants:
-            raise InputError(f"{name} is in both --point and --constant; make it a variable or a constant")
-        evaluate_constant(text, f"--point {name}", constants)
-    return constants
+def _summary(content: dict[str, Any], masters: int) -> list[str]:
+    def shown(values: dict[str, str]) -> str:
+        return ", ".join(f"{name} = {value}" for name, value in values.items())
 
-
-def _used_letters(alphabet: Alphabet, coefficients: Coefficients) -> dict[str, str]:
-    """The letters with a non-zero matrix, W2 before W10."""
-    names = sorted(
-        {letter for letter, *_ in coefficients},
-        key=lambda name: re.sub(r"\d+", lambda n: n[0].zfill(9), name),
-    )
-    return {name: alphabet.letters[name] for name in names}
-
-
-def _summary(content: dict[str, Any], coefficients: int) -> list[str]:
-    notes = [
-        f"System: {content['masters']} masters in {', '.join(content['variables'])}; "
-        f"{len(content['letters'])} letters, {coefficients} non-zero coefficients."
-    ]
+    letters = f"; {len(content['letters'])} letters" if content["letters"] else ""
+    notes = [f"System: {masters} masters in {', '.join(content['variables'])}{letters}."]
+    notes += [f"Boundary point: {shown(boundary['point'])}." for boundary in content["boundary"]]
+    if content["constants"]:
+        notes.append(f"Constants: {shown(content['constants'])}.")
     if content["roots"]:
         notes.append(f"Roots, taken as principal at the boundary point: {', '.join(content['roots'])}.")
-    if not content["i0"]:
+    if content["i0"]:
+        notes.append(
+            f"Prescriptions: {', '.join(f'{key} {sign} i0' for key, sign in content['i0'].items())}."
+        )
+    else:
         notes.append("No i0 prescription: points across a threshold will be flagged. Give one with --i0.")
     return notes

@@ -18,6 +18,8 @@ from gridgen.system.values import TablePrecision
 
 _SLACK = 100
 """Two files may differ by this many times their stated errors."""
+_GUARD_DIGITS = 20
+"""Digits written beyond the stated accuracy, which is often an underestimate."""
 _ZERO = Exact(Fraction(0))
 
 
@@ -41,8 +43,6 @@ class BoundaryTable(NamedTuple):
 
 def read_boundary(request: Request, masters: int, constants: dict[str, Exact]) -> BoundaryTable:
     """The values of at least ``masters`` masters; a table may hold more."""
-    if not request.boundary:
-        raise InputError("There are no boundary values. Name their file with --boundary")
     files = [read_values(selection, masters, request) for selection in request.boundary]
     entries = [entry for file in files for entry in file.entries]
     masters = max(masters, *(entry.master for entry in entries))
@@ -53,7 +53,7 @@ def read_boundary(request: Request, masters: int, constants: dict[str, Exact]) -
         highest = request.max_order
     if outside := [master for master in request.zero if not 1 <= master <= masters]:
         raise InputError(f"--zero: there is no master {outside[0]}; they run from 1 to {masters}")
-    known, failures = _merge(files, highest, constants)
+    known, failures = _merge(files, highest, constants, request.digits)
     values, zeroed = {}, []
     for order, master in product(range(lowest, highest + 1), range(1, masters + 1)):
         if (master, order) not in known:
@@ -72,7 +72,7 @@ def read_boundary(request: Request, masters: int, constants: dict[str, Exact]) -
 
 
 def _merge(
-    files: list[ValueFile], highest: int, constants: dict[str, Exact]
+    files: list[ValueFile], highest: int, constants: dict[str, Exact], digits: int | None
 ) -> tuple[dict[tuple[int, int], Value], dict[tuple[int, int], InputError]]:
     """The most accurate value of each coefficient, and why an entry has no value."""
     known: dict[tuple[int, int], Value] = {}
@@ -86,8 +86,17 @@ def _merge(
             except InputError as error:
                 failures[key] = error
             else:
+                value = value if digits is None else _limited(value, digits)
                 known[key] = _better(known[key], value) if key in known else value
     return known, failures
+
+
+def _limited(value: Value, digits: int) -> Value:
+    """``value`` with at most ``digits`` correct digits, unless it is exact."""
+    size = max(map(abs, value.value))
+    if not value.error or size / 10**digits <= value.error or size > 1e300:
+        return value
+    return Value(value.value, float(size / 10**digits), value.entry._replace(cells=None))
 
 
 def _better(first: Value, second: Value) -> Value:
@@ -122,6 +131,6 @@ def _cells(value: Value) -> str:
     accuracy = float(DIGITS - 4 - (decimal_exponent(size) if size else 0))
     if value.error:
         accuracy = min(accuracy, math.floor(-10 * math.log10(value.error)) / 10)
-    places = max(1, math.ceil(accuracy) + 2)
+    places = max(1, math.ceil(accuracy) + _GUARD_DIGITS)
     texts = [f"{Decimal(f'{round(part * 10**places)}e-{places}'):f}``{accuracy:g}" for part in value.value]
     return f"{texts[0]} {texts[1] if value.value.im else 0}"

@@ -72,7 +72,7 @@ def read_document(paths: Iterable[Path]) -> Document:
         if path.is_dir():
             raise InputError(f"{path}: this is a folder; name the files in it that hold the equation")
         text = _HASH_COMMENT.sub("", read_text(path))
-        name = re.sub(r"\W", "_", path.name.partition(".")[0])
+        name = re.sub(r"\W", "_", stem(path))
         lines = [(number, line) for number, line in enumerate(text.splitlines(), 1) if line.strip()]
         if not lines:
             raise InputError(f"{path}: the file is empty")
@@ -84,6 +84,26 @@ def read_document(paths: Iterable[Path]) -> Document:
         for node, line in parse_statements(text, str(path)):
             document.add(Item(name, node, f"{path}: line {line}"))
     return document
+
+
+def stem(path: Path) -> str:
+    """A file's name without any suffix."""
+    return path.name.partition(".")[0]
+
+
+def read_statements(path: Path) -> list[Item]:
+    """The expressions of a Mathematica file, with lists taken apart."""
+    items = []
+    for node, line in parse_statements(_HASH_COMMENT.sub("", read_text(path)), str(path)):
+        pending = [
+            node.args[-1] if is_call(node, "Set") and node.args and is_call(node.args[-1], "List") else node
+        ]
+        while pending:
+            if is_call(node := pending.pop(), "List"):
+                pending += reversed(node.args)
+            else:
+                items.append(Item(stem(path), node, f"{path}: line {line}, entry {len(items) + 1}"))
+    return items
 
 
 def select(document: Document, selection: Selection) -> list[Item]:
@@ -128,17 +148,17 @@ def families(items: Iterable[Item]) -> dict[str, dict[int, Item]]:
     """Items whose names end in a number, by the rest of the name: M[1] and M[2] are the family M."""
     found: dict[str, dict[int, Item]] = {}
     for item in items:
-        stem, index = split_index(item.name)
-        if index is not None and found.setdefault(stem, {}).setdefault(index, item).node != item.node:
-            raise InputError(f"{item.where}: {item.name} differs from that of {found[stem][index].where}")
+        family, index = split_index(item.name)
+        if index is not None and found.setdefault(family, {}).setdefault(index, item).node != item.node:
+            raise InputError(f"{item.where}: {item.name} differs from that of {found[family][index].where}")
     return found
 
 
 def split_index(name: str) -> tuple[str, int | None]:
     """The family and the number of a name. The number of ``Mres2[11]`` is 11, not 211."""
-    stem, bracket, index = name.rpartition("[")
+    family, bracket, index = name.rpartition("[")
     if bracket:
-        return stem, int(index[:-1])
+        return family, int(index[:-1])
     match = re.fullmatch(r"(.*\D)([0-9]{1,9})", name)
     return (match[1], int(match[2])) if match else (name, None)
 

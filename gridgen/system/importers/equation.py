@@ -34,7 +34,6 @@ class Equation(NamedTuple):
     masters: int | None
     """None for a table, which does not state its size."""
     coefficients: Coefficients
-    alphabet: Alphabet
     notes: list[str]
 
 
@@ -57,10 +56,11 @@ class _Matrices(NamedTuple):
     entries: Iterator[_Entry]
 
 
-def find_equation(document: Document, request: Request, constants: dict[str, Exact]) -> Equation:
+def find_equation(
+    document: Document, request: Request, constants: dict[str, Exact], alphabet: Alphabet
+) -> Equation:
     arrays = [read_array(item) for item in document.arrays if _may_be_matrices(item)]
     name, matrices, skipped = _choose(_candidates(arrays, document), request)
-    alphabet = Alphabet(document.definitions, request)
     expander = Expander(alphabet, request, constants)
     letters: dict[int, str] = {}
     kind = "a matrix of logarithms"
@@ -77,7 +77,7 @@ def find_equation(document: Document, request: Request, constants: dict[str, Exa
     notes = [f"Equation: {name} ({matrices.where}), {kind}."]
     if skipped:
         notes.append(f"Not used: {listing(skipped)}.")
-    return Equation(matrices.masters, coefficients, alphabet, notes)
+    return Equation(matrices.masters, coefficients, notes)
 
 
 def _one_letter(own: str | None, entry: _Entry, letters: dict[int, str]) -> str:
@@ -237,7 +237,7 @@ def _letter_family(
         raise InputError(
             f"{where}: no list {request.letters or 'of letters'} has an entry for each of the "
             f"{len(numbers)} matrices ({gaps or 'none was found'}). Add the file with the letters. "
-            "Derivative matrices go under [equation] derivatives in a system file"
+            "Name derivative matrices with --derivative"
         )
     return names[0], found[names[0]]
 

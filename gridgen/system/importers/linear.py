@@ -12,7 +12,6 @@ from gridgen.system.model import Exact
 from gridgen.system.numbers import MAX_NUMBER_BITS
 from gridgen.system.syntax import Call, Node, Number
 
-EPS_NAMES = ("eps", "ep", "epsilon", "Epsilon", "CurlyEpsilon", "Eps")
 MAX_EPS_POWER = 64
 
 Combination = dict[tuple[str | None, int], Fraction]
@@ -21,19 +20,13 @@ Combination = dict[tuple[str | None, int], Fraction]
 _UNIT = (None, 0)
 
 
-def eps_names(request: Request) -> frozenset[str]:
-    if request.eps is not None:
-        return frozenset({request.eps})
-    return frozenset(EPS_NAMES) - {*request.point, *request.constants}
-
-
 class Expander:
     """Expands entries, and records in ``alphabet`` the letters that it meets."""
 
     def __init__(self, alphabet: Alphabet, request: Request, constants: dict[str, Exact]) -> None:
         self._alphabet = alphabet
         self._variables = request.point
-        self._eps = eps_names(request)
+        self._eps = request.eps_names
         self._named: dict[str, Combination | None] = {
             name: _constant(value.re) for name, value in constants.items() if not value.im
         }
@@ -74,8 +67,7 @@ class Expander:
         if name in self._variables:
             raise InputError(
                 f"{where}: the variable {name} stands outside a logarithm. Entries must be rational "
-                "combinations of Log[letter]; put derivative matrices under [equation] derivatives "
-                "in a system file"
+                "combinations of Log[letter]; name derivative matrices with --derivative"
             )
         raise InputError(
             f"{where}: {name or getattr(node, 'head', '')} is not a rational number, eps or a logarithm. "

@@ -6,6 +6,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal, NamedTuple
 
+EVERY_VARIABLE = "*"
+"""The key in ``Request.i0`` of a sign for all variables that have none."""
+EPS_NAMES = ("eps", "ep", "epsilon", "Epsilon", "CurlyEpsilon", "Eps")
+
 
 class Selection(NamedTuple):
     """A file, or one named assignment in it."""
@@ -14,15 +18,17 @@ class Selection(NamedTuple):
     name: str | None = None
     first_order: int | None = None
     """For a list of boundary values, the power of eps of its first entry."""
+    point: tuple[tuple[str, str], ...] = ()
+    """For boundary values, the value of each variable, if it differs from file to file."""
 
 
 @dataclass(frozen=True)
 class Request:
     files: tuple[Path, ...]
-    """Matrices, letters and roots, in any order."""
-    point: dict[str, str]
-    """The boundary point. Its names are the variables."""
-    boundary: tuple[Selection, ...]
+    """Files with matrices, letters and roots, in any order, or their folder."""
+    point: dict[str, str] = field(default_factory=dict)
+    """The boundary point, unless the files state it. Its names are the variables."""
+    boundary: tuple[Selection, ...] = ()
     name: str = "imported"
     constants: dict[str, str] = field(default_factory=dict)
     i0: dict[str, str] = field(default_factory=dict)
@@ -38,3 +44,17 @@ class Request:
     """What the outer level of a square list of boundary values runs over."""
     zero: tuple[int, ...] = ()
     """Masters, from 1, whose missing boundary values are set to zero."""
+    derivatives: dict[str, Selection] = field(default_factory=dict)
+    """The matrix of each variable, where the names of the files do not tell."""
+    dimension: str | None = None
+    """What d or D stands for, in terms of eps."""
+    digits: int | None = None
+    """The number of correct digits in the boundary values, in place of what the files say."""
+    masters: tuple[str, ...] = ()
+    """The names of the masters, once the equation has given them."""
+
+    @property
+    def eps_names(self) -> frozenset[str]:
+        if self.eps is not None:
+            return frozenset({self.eps})
+        return frozenset(EPS_NAMES) - {*self.point, *self.constants}

@@ -8,6 +8,7 @@ from itertools import product
 from typing import NamedTuple
 
 from gridgen.errors import InputError
+from gridgen.system.importers import line
 from gridgen.system.importers.arrays import MAX_DIMENSION, Array, read_array
 from gridgen.system.importers.document import (
     Document,
@@ -18,8 +19,9 @@ from gridgen.system.importers.document import (
     select,
     split_index,
 )
-from gridgen.system.importers.linear import MAX_EPS_POWER, eps_names
+from gridgen.system.importers.linear import MAX_EPS_POWER
 from gridgen.system.importers.request import Request, Selection
+from gridgen.system.importers.seasyde import read_conditions
 from gridgen.system.importers.series import holds_eps, split_series
 from gridgen.system.parser import ZERO, parse_expression
 from gridgen.system.syntax import Call, Node, Symbol
@@ -42,17 +44,7 @@ class ValueFile(NamedTuple):
 
 
 def read_values(selection: Selection, masters: int, request: Request) -> ValueFile:
-    document = read_document([selection.path])
-    if document.tables:
-        if selection.name is not None or selection.first_order is not None:
-            raise InputError(f"{selection.path}: a table states its own orders; drop the :NAME or @ORDER")
-        (rows,) = document.tables.values()
-        found = ValueFile(list(map(_table_entry, rows)), "a table")
-    else:
-        _gather_rules(document)
-        found = _from_lists(
-            [read_array(item) for item in select(document, selection)], selection, masters, request
-        )
+    found = _read(selection, masters, request)
     for entry in found.entries:
         if abs(entry.order) > MAX_EPS_POWER or not 1 <= entry.master <= MAX_DIMENSION:
             raise InputError(f"{entry.where}: masters count from 1, and powers of eps end at {MAX_EPS_POWER}")
@@ -62,6 +54,25 @@ def read_values(selection: Selection, masters: int, request: Request) -> ValueFi
     return found._replace(
         note=f"Values: {selection.path}, {found.note}, eps^{min(orders)} to eps^{max(orders)}."
     )
+
+
+def _read(selection: Selection, masters: int, request: Request) -> ValueFile:
+    if line.holds_solution(selection.path):
+        values, digits = line.read_solution(selection, masters, request.digits)
+        return ValueFile([Entry(*value) for value in values], f"LINE's, good to {digits} digits")
+    if conditions := read_conditions(selection.path, request.masters):
+        nodes = {(master,): node for master, node in enumerate(conditions.values, 1)}
+        array = Array((len(nodes),), nodes, Item("conditions", ZERO, str(selection.path)))
+        return _from_series(array, selection.first_order or 0, request.eps_names)
+    document = read_document([selection.path])
+    if document.tables:
+        if selection.name is not None or selection.first_order is not None:
+            raise InputError(f"{selection.path}: a table states its own orders; drop the :NAME or @ORDER")
+        (rows,) = document.tables.values()
+        return ValueFile(list(map(_table_entry, rows)), "a table")
+    _gather_rules(document)
+    arrays = [read_array(item) for item in select(document, selection)]
+    return _from_lists(arrays, selection, masters, request)
 
 
 def _table_entry(row: Row) -> Entry:
@@ -83,7 +94,7 @@ def _gather_rules(document: Document) -> None:
 
 
 def _from_lists(arrays: list[Array], selection: Selection, masters: int, request: Request) -> ValueFile:
-    array, first, eps = arrays[0], selection.first_order or 0, eps_names(request)
+    array, first, eps = arrays[0], selection.first_order or 0, request.eps_names
     if len(arrays) > 1:
         return _from_family(arrays, selection, masters, request)
     if array.shape == (masters,) and any(holds_eps(node, eps) for node in array.entries.values()):
@@ -126,12 +137,12 @@ def _from_series(array: Array, shift: int, eps: frozenset[str]) -> ValueFile:
     series = [split_series(entry.node, eps, entry.where) for entry in entries]
     powers = [power for terms, _ in series for power in terms]
     powers += [unknown - 1 for _, unknown in series if unknown is not None]
-    if max(map(abs, powers)) > MAX_EPS_POWER:
+    if max(map(abs, powers), default=0) > MAX_EPS_POWER:
         raise InputError(f"{array.source.where}: powers of eps end at {MAX_EPS_POWER}")
     expanded = [
         Entry(entry.master, power + shift, terms.get(power, ZERO), entry.where)
         for entry, (terms, unknown) in zip(entries, series, strict=True)
-        for power in range(min(powers), max(powers) + 1 if unknown is None else unknown)
+        for power in range(min(powers, default=0), max(powers, default=0) + 1 if unknown is None else unknown)
     ]
     return ValueFile(expanded, "a list of series in eps")
 
