@@ -5,7 +5,6 @@ each depending only on those before it, so with eps factored out no linear syste
 
     f_i(x) = f_i(-1) + integral from -1 to x of  sum over links (entry(x) * f_column(x))
 
-A stage whose functions also depend on each other (an eps^0 part) sums its Neumann series.
 The kernels take the kind of the entries and the kind of the functions, either of which may be real.
 """
 
@@ -71,7 +70,6 @@ class Sweep(NamedTuple):
     entries: np.ndarray
     values: np.ndarray
     integrands: np.ndarray
-    increments: np.ndarray  # integrands of one term of the Neumann series
     halves: np.ndarray  # the even and odd part of one integrand
     sizes: np.ndarray  # [entry]: the square of the integral of its modulus, before cancellation
     tails: np.ndarray  # [function]: the last two Legendre coefficients of its integrand, squared
@@ -86,7 +84,6 @@ def make_sweep(entries: Entries, functions: Functions) -> Sweep:
         entries=aligned(vector * distinct),
         values=aligned(vector * count),
         integrands=aligned(vector * widest),
-        increments=aligned(vector * widest),
         halves=aligned(vector),
         sizes=np.zeros(distinct),
         tails=np.zeros(count + 8),
@@ -140,73 +137,7 @@ def _assemble_blocks(
 
 
 @kernel
-def advance(
-    entry_kind: Value,
-    kind: Value,
-    functions: Functions,
-    rules: Rules,
-    n: int,
-    before: np.ndarray,
-    after: np.ndarray,
-    sweep: Sweep,
-) -> bool:
-    """Carry the functions over the panel. False if a Neumann series does not converge in time.
-
-    ``before`` and ``after`` hold one complex double-double for each function.
-    """
-    for i in span(0, functions.stage[0]):
-        store(after, i, load(COMPLEX_QUAD, before, i))
-        for b in span(0, n):
-            store(sweep.values, i * n + b, cast(kind, load(COMPLEX_QUAD, before, i)))
-    for s in span(0, len(functions.cyclic)):
-        begin, end = functions.stage[s], functions.stage[s + 1]
-        links = functions.first_link[begin:end], functions.first_inner[begin:end]
-        _multiply(entry_kind, kind, functions, links, n, sweep, sweep.integrands)
-        if functions.cyclic[s] and not _sum_series(
-            entry_kind, kind, functions, rules, begin, end, n, before, after, sweep
-        ):
-            return False
-        _integrate(kind, rules, functions.feeds, begin, end, n, sweep.integrands, before, 1.0, after, sweep)
-    return True
-
-
-@inlined
-def _sum_series(
-    entry_kind: Value,
-    kind: Value,
-    functions: Functions,
-    rules: Rules,
-    begin: int,
-    end: int,
-    n: int,
-    before: np.ndarray,
-    after: np.ndarray,
-    sweep: Sweep,
-) -> bool:
-    """Add to the stage's integrands what its functions contribute to each other."""
-    links = functions.first_inner[begin:end], functions.first_link[begin + 1 : end + 1]
-    negligible = 1e-66 if is_quad(kind) else 1e-34
-    sweep.peaks[begin:end] = 0.0
-    for term in span(0, 64):
-        source = sweep.increments if term else sweep.integrands
-        _integrate(
-            kind, rules, functions.feeds, begin, end, n, source, before, 0.0 if term else 1.0, after, sweep
-        )
-        converged = True
-        for i in span(begin, end):
-            size = scalar(total(abs2(load(kind, sweep.values, i * n))))
-            sweep.peaks[i] = max(sweep.peaks[i], size)
-            converged = converged and size <= negligible * sweep.peaks[i]
-        if converged:
-            return True
-        _multiply(entry_kind, kind, functions, links, n, sweep, sweep.increments)
-        for j in span(0, (end - begin) * n):
-            store(sweep.integrands, j, load(kind, sweep.integrands, j) + load(kind, sweep.increments, j))
-    return False
-
-
-@kernel
-def _multiply(
+def multiply(
     entry_kind: Value,
     kind: Value,
     functions: Functions,
@@ -253,7 +184,7 @@ def _multiply_rows(
 
 
 @kernel
-def _integrate(
+def integrate(
     kind: Value,
     rules: Rules,
     feeds: np.ndarray,

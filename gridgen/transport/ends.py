@@ -68,6 +68,7 @@ def load_start(kind: Value, starts: Starts, start: int, slots: np.ndarray, state
         store(values, i, value)
     for r in span(0, starts.roots.shape[1]):
         state.phases[CURRENT, r] = starts.roots[start, r]
+    state.sampled[CURRENT] = False
 
 
 @kernel

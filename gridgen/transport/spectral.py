@@ -7,15 +7,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridgen.transport.collocation import Sweep, advance, assemble, make_sweep
+from gridgen.transport.collocation import Sweep, assemble, make_sweep
 from gridgen.transport.estimate import Accuracy, Budget, make_budget, propagate, weigh_diagonal
 from gridgen.transport.flips import Flips, flip_roots
 from gridgen.transport.forms import Nodes, Panel, evaluate_forms, forms_are_real, make_nodes
 from gridgen.transport.jit import inlined, kernel
 from gridgen.transport.lanes import COMPLEX_QUAD, Value, is_quad, load, real, scalar, store
 from gridgen.transport.legs import Leg
+from gridgen.transport.loops import span
 from gridgen.transport.path import COMPARE, RETRY, SAVE, free_axis, modulus, next_panel
+from gridgen.transport.perturbations import SAMPLES, Noise, make_noise, measure, perturb
 from gridgen.transport.quadrature import CENTRED, LINEAR_IN, SQUARE_IN, Rules
+from gridgen.transport.stages import Feedback, Series, advance, make_feedback, solve_diagonal
 from gridgen.transport.status import Status
 from gridgen.transport.tables import Equation, Geometry
 
@@ -34,6 +37,8 @@ class State(NamedTuple):
     errors: np.ndarray  # [copy, function]
     phases: np.ndarray  # [copy, root]: the direction of each continued root
     effort: np.ndarray  # the panels tried for this point, and their blocks
+    samples: np.ndarray  # [copy, sample, function, 4]: perturbations; none without an eps^0 part
+    sampled: np.ndarray  # [copy]: whether they stand for the errors
 
 
 class Stepper(NamedTuple):
@@ -45,26 +50,36 @@ class Stepper(NamedTuple):
     nodes: Nodes
     sweep: Sweep
     budget: Budget
+    feedback: Feedback
+    noise: Noise
 
 
 def make_state(geometry: Geometry, equation: Equation) -> State:
-    count = len(equation.slot)
-    phases = np.zeros((4, geometry.forms.roots), complex)
-    return State(np.zeros((4, count, 4)), np.zeros((4, count)), phases, np.zeros(2, np.int64))
+    count, samples = len(equation.slot), SAMPLES * bool(equation.functions.cyclic.any())
+    return State(
+        values=np.zeros((4, count, 4)),
+        errors=np.zeros((4, count)),
+        phases=np.zeros((4, geometry.forms.roots), complex),
+        effort=np.zeros(2, np.int64),
+        samples=np.zeros((4, samples, count, 4)),
+        sampled=np.zeros(4, np.bool_),
+    )
 
 
 def make_stepper(geometry: Geometry, equation: Equation, rules: Rules, truncation: float) -> Stepper:
     """A stepper that aims at this relative truncation error on each panel."""
     usual = min(4, max(2, round(-math.log10(truncation) / 8.25)))
     rhos = [truncation ** (-1 / (16 * blocks)) for blocks in range(1, min(4, usual + 1) + 1)]
-    nodes = make_nodes(geometry.forms, 4 * int(np.diff(geometry.polynomials.block).max(initial=1)))
+    sweep = make_sweep(equation.entries, equation.functions)
     return Stepper(
-        np.array([usual, *((rho + 1 / rho) / 2 for rho in rhos)]),
-        1e3 * truncation,
-        rules,
-        nodes,
-        make_sweep(equation.entries, equation.functions),
-        make_budget(equation.functions),
+        axes=np.array([usual, *((rho + 1 / rho) / 2 for rho in rhos)]),
+        tolerance=1e3 * truncation,
+        rules=rules,
+        nodes=make_nodes(geometry.forms, 4 * int(np.diff(geometry.polynomials.block).max(initial=1))),
+        sweep=sweep,
+        budget=make_budget(equation.functions),
+        feedback=make_feedback(equation.entries, equation.functions, sweep),
+        noise=make_noise(len(equation.slot)),
     )
 
 
@@ -99,7 +114,8 @@ def follow_leg(
             state.effort[1] += blocks
             if end == v or state.effort[0] > _MOST_PANELS:
                 return _NO_PATH
-            if _panel(kind, geometry, equation, leg, Panel(v, end, node_map, blocks), rho, stepper, state):
+            panel, alone = Panel(v, end, node_map, blocks), modulus(end - v) == 1
+            if _panel(kind, geometry, equation, leg, panel, rho, alone, stepper, state):
                 _copy(state, _TRIAL, CURRENT)
                 v, most = end, 2 * most
             elif node_map == CENTRED:
@@ -117,43 +133,73 @@ def _panel(
     leg: Leg,
     panel: Panel,
     rho: float,
+    alone: bool,
     stepper: Stepper,
     state: State,
 ) -> bool:
-    """Try one panel from the current state into the trial one. ``rho`` is 1 if it ends on a zero."""
-    n, forms, nodes, sweep, rules = panel.blocks, geometry.forms, stepper.nodes, stepper.sweep, stepper.rules
-    entries, functions, before, after = (
-        equation.entries,
-        equation.functions,
-        state.values[CURRENT],
-        state.values[_TRIAL],
-    )
-    for r in range(forms.roots):
-        state.phases[_TRIAL, r] = state.phases[CURRENT, r]
+    """Try one panel from the current state into the trial one.
+
+    ``rho`` is 1 if the panel ends on a zero; ``alone`` says that it spans its whole leg.
+    """
+    n, forms, nodes, phases = panel.blocks, geometry.forms, stepper.nodes, state.phases[_TRIAL]
+    for r in span(0, forms.roots):
+        phases[r] = state.phases[CURRENT, r]
     condition = evaluate_forms(
-        kind, forms, geometry.polynomials.block, leg.line, rules, panel, state.phases[_TRIAL], nodes
+        kind, forms, geometry.polynomials.block, leg.line, stepper.rules, panel, phases, nodes
     )
     if condition < 0:
         return False
-    if forms_are_real(kind, forms.slot, n, nodes.forms):
-        assemble(real(kind), entries, forms.slot, nodes, n, sweep)
-        weigh_diagonal(real(kind), functions.entry, rules.weights, n, sweep.entries, stepper.budget)
-        if _is_real(before):
-            converged = advance(real(kind), real(kind), functions, rules, n, before, after, sweep)
-        else:
-            converged = advance(real(kind), kind, functions, rules, n, before, after, sweep)
-    else:
-        assemble(kind, entries, forms.slot, nodes, n, sweep)
-        weigh_diagonal(kind, functions.entry, rules.weights, n, sweep.entries, stepper.budget)
-        converged = advance(kind, kind, functions, rules, n, before, after, sweep)
-    if not converged:
-        return False
     unit = (2.0**-105 if is_quad(kind) else 2.0**-53) + 2.0**-108 * condition
     accuracy = Accuracy(unit, (1 / rho) ** (8 * n + 2), 0.05 / min(rho, 10.0) ** 4, stepper.tolerance)
-    errors = state.errors
-    return propagate(
-        functions, sweep, accuracy, (before, after), errors[CURRENT], errors[_TRIAL], stepper.budget
-    )
+    state.sampled[_TRIAL] = state.samples.shape[1] > 0 and rho > 1 and not alone
+    if forms_are_real(kind, forms.slot, n, nodes.forms):
+        return _carry(real(kind), kind, equation, forms.slot, n, accuracy, stepper, state)
+    return _carry(kind, kind, equation, forms.slot, n, accuracy, stepper, state)
+
+
+@inlined
+def _carry(
+    entry_kind: Value,
+    kind: Value,
+    equation: Equation,
+    slots: np.ndarray,
+    n: int,
+    accuracy: Accuracy,
+    stepper: Stepper,
+    state: State,
+) -> bool:
+    """The values and errors at the end of a panel whose forms are known."""
+    functions, rules, sweep, feedback = equation.functions, stepper.rules, stepper.sweep, stepper.feedback
+    before, after, sampled = state.values[CURRENT], state.values[_TRIAL], state.sampled[_TRIAL]
+    series = Series(1e-66 if is_quad(kind) else 1e-34, accuracy.decay == 1)
+    assemble(entry_kind, equation.entries, slots, stepper.nodes, n, sweep)
+    if state.samples.shape[1]:
+        weigh_diagonal(entry_kind, functions.entry, rules.weights, n, sweep.entries, stepper.budget)
+        if not series.damped and not solve_diagonal(entry_kind, rules, n, series, feedback):
+            return False
+    if _is_real(before):
+        converged = advance(
+            entry_kind, entry_kind, functions, rules, n, (before, after), series, sweep, feedback
+        )
+    else:
+        converged = advance(entry_kind, kind, functions, rules, n, (before, after), series, sweep, feedback)
+    errors, inherited = state.errors[_TRIAL], stepper.noise.zeros if sampled else state.errors[CURRENT]
+    if not (
+        converged
+        and propagate(functions, sweep, accuracy, (before, after), inherited, errors, stepper.budget)
+    ):
+        return False
+    if sampled:
+        old, new = state.samples[CURRENT], state.samples[_TRIAL]
+        if not state.sampled[CURRENT]:
+            perturb(old, False, state.errors[CURRENT], stepper.noise, 2 * state.effort[0])
+        for i in span(0, len(old)):
+            advance(
+                entry_kind, kind, functions, rules, n, (old[i], new[i]), Series(1e-12, False), sweep, feedback
+            )
+        perturb(new, True, errors, stepper.noise, 2 * state.effort[0] + 1)
+        measure(new, errors)
+    return True
 
 
 @inlined
@@ -173,6 +219,9 @@ def _copy(state: State, source: int, target: int) -> None:
         new_errors[i] = errors[i]
     for r in range(state.phases.shape[1]):
         state.phases[target, r] = state.phases[source, r]
+    state.sampled[target] = state.sampled[source]
+    for i in span(0, state.samples.shape[1] * len(errors) * state.sampled[source]):
+        store(state.samples[target], i, load(COMPLEX_QUAD, state.samples[source], i))
 
 
 @inlined

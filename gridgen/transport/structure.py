@@ -93,8 +93,9 @@ def _stages(links: Links) -> list[tuple[list[int], bool]]:
     sorter.prepare()
     stages = []
     while ready := sorter.get_ready():
-        for cyclic in (False, True):
-            if stage := [i for g in sorted(ready) if (g in needs[g]) == cyclic for i in members[g]]:
+        for cyclic, alone in ((False, True), (True, True), (True, False)):
+            chosen = [g for g in sorted(ready) if (g in needs[g], len(members[g]) == 1) == (cyclic, alone)]
+            if stage := [i for g in chosen for i in members[g]]:
                 stages.append((stage, cyclic))
         sorter.done(*ready)
     return stages
