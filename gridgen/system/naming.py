@@ -1,0 +1,54 @@
+"""The parts of a system in the words of its file, for messages and labels."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from fractions import Fraction
+
+from gridgen.system.model import EvenForm, Exact, Polynomial, System
+
+
+def listing(names: Iterable[str], limit: int = 6) -> str:
+    """As in 'a, b and 7 more'."""
+    names = list(dict.fromkeys(names))
+    if len(names) > limit:
+        names[limit - 1 :] = [f"{len(names) - limit + 1} more"]
+    return " and ".join(filter(None, (", ".join(names[:-1]), *names[-1:])))
+
+
+def shortened(polynomial: Polynomial, limit: int = 70) -> str:
+    text = str(polynomial)
+    return text if len(text) <= limit else text[:limit].rpartition(" ")[0] + " ..."
+
+
+def form_name(system: System, form: int) -> str:
+    """The simplest letter that holds a form; failing that, what the form is."""
+    holders = [(len(parts), name) for name, parts in system.letters.items() if form in dict(parts)]
+    if holders:
+        return min(holders, key=lambda holder: holder[0])[1]
+    definition = system.forms[form]
+    if isinstance(definition, EvenForm):
+        return f"dlog({shortened(system.factors[definition.factor], 40)})"
+    roots = listing(system.roots[root].name for root in definition.roots)
+    return f"a form with {roots}" if roots else "a rational form"
+
+
+def master_name(system: System, master: int) -> str:
+    """The number that tables use, and the name where it says more."""
+    name = system.masters[master]
+    return str(master + 1) if name in (str(master + 1), f"f{master + 1}") else f"{master + 1} ({name})"
+
+
+def point_text(system: System, point: Sequence[Exact | complex]) -> str:
+    return ", ".join(f"{name} = {_number(x)}" for name, x in zip(system.variables, point, strict=True))
+
+
+def _number(value: Exact | complex) -> str:
+    if isinstance(value, Exact) and not value.im and _is_short(value.re):
+        return str(value.re)
+    number = complex(value)
+    return f"{number:.6g}" if number.imag else f"{number.real:.6g}"
+
+
+def _is_short(value: Fraction) -> bool:
+    return max(abs(value.numerator), value.denominator) < 10**5
