@@ -107,7 +107,11 @@ def import_command(
     draft = import_ancillary(request)
     for note in draft.notes:
         typer.echo(note)
-    draft.check()
+    if scaled := [master for master in draft.check().masters if master.startswith("eps^")]:
+        typer.echo(
+            f"Poles in eps are scaled away: results hold {', '.join(scaled)}. "
+            "Each original master is an output under its own name."
+        )
     typer.echo(f"Wrote {draft.write(output)}")
 
 
@@ -170,4 +174,4 @@ def _prescriptions(texts: list[str]) -> dict[str, str]:
     own = _settings([text for text in texts if text not in bare], "--i0")
     if len(bare) > 1 or len(set(own)) > len(dict(own)) or any(sign not in ("+", "-") for _, sign in own):
         raise InputError("--i0: give each variable or polynomial one sign, + or -, as in s=+,m2=-")
-    return {EVERY_VARIABLE: sign for sign in bare} | dict(own)
+    return ({EVERY_VARIABLE: bare.pop()} if bare else {}) | dict(own)

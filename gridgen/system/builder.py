@@ -16,7 +16,7 @@ from gridgen.system.model import Boundary, Output, Prescription, System, Term
 from gridgen.system.outputs import Linear, LinearReader, expand_output
 from gridgen.system.pruning import prune
 from gridgen.system.ratio import located
-from gridgen.system.rescaling import Entry, plain_name, refuse_poles, scaled_boundary, scaled_name
+from gridgen.system.rescaling import Entry, refuse_poles, scaled_boundary, scaled_name
 from gridgen.system.scope import Expression, Scope, to_node
 from gridgen.system.tomlfile import suggest
 
@@ -204,7 +204,7 @@ class SystemBuilder:
         """The outputs in terms of the rescaled masters, and one for each that gives it back unscaled."""
         algebra, powers = self._algebra, self._eps_powers
         eps = algebra.generator(algebra.variables)
-        restored = {plain_name(self.masters[i]): {i: algebra.number(1)} for i, k in enumerate(powers) if k}
+        restored = {self.masters[i]: {i: algebra.number(1)} for i, k in enumerate(powers) if k}
         outputs = []
         for name, linear in (restored | self._outputs).items():
             scaled = {i: algebra.multiply(part, algebra.power(eps, -powers[i])) for i, part in linear.items()}

@@ -14,6 +14,7 @@ from functools import cache, partial
 from typing import Any
 
 from gridgen.errors import GridgenError, InputError
+from gridgen.system.fingerprint import fingerprint as fingerprint
 from gridgen.system.model import (
     Boundary,
     EvenForm,
@@ -35,12 +36,6 @@ from gridgen.system.pruning import ring_of
 
 FORMAT = 1
 MAX_BYTES = 1 << 30
-
-_MATHEMATICS = (
-    *("variables", "masters", "orders", "parameter_values", "factors", "radicands", "forms", "terms"),
-    *("boundaries", "prescriptions", "outputs", "odd", "analytic"),
-)
-"""The keys that the fingerprint covers. Changing them or their encoding orphans saved boundary grids."""
 
 
 def encode_system(system: System) -> bytes:
@@ -65,10 +60,9 @@ def decode_system(data: bytes, where: str = "stored system") -> System:
     )
 
 
-def fingerprint(system: System) -> str:
-    """The SHA-256 of all that decides a result. The names of the system, letters and roots do not count."""
-    document = _document(system)
-    return hashlib.sha256(_serialised({key: document[key] for key in _MATHEMATICS})).hexdigest()
+def normal_form_digest(system: System) -> str:
+    """The key for what is derived from this very normal form, such as the numbering of its factors."""
+    return hashlib.sha256(_serialised(_document(system))).hexdigest()
 
 
 def _serialised(document: dict[str, Any]) -> bytes:

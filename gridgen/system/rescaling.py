@@ -31,7 +31,7 @@ def refuse_poles(terms: Sequence[Term], places: Mapping[Entry, str], powers: Seq
     if culprit:
         raise InputError(f"{fault} that no power of eps in the masters removes. Choose another basis.")
     raise RemovablePoleError(
-        f"{fault}. Set rescale = true under [equation] to multiply masters by powers of eps that remove it.",
+        f"{fault}. Without rescale = false, masters are multiplied by powers of eps that remove it.",
         [given + more for given, more in zip(powers, extra, strict=True)],
     )
 
@@ -53,13 +53,9 @@ def _least_powers(entries: Sequence[Entry], masters: int) -> tuple[list[int], En
     return powers, min(chain[masters:], key=lambda entry: entry[2])
 
 
-def plain_name(master: str) -> str:
-    """The name of the output that gives a rescaled master back."""
-    return f"f{master}" if master.isdecimal() else master
-
-
 def scaled_name(master: str, power: int) -> str:
-    return f"eps^{power}*{plain_name(master)}" if power else master
+    """The output that gives a rescaled master back keeps the name ``master``."""
+    return f"eps^{power}*{'f' * master.isdecimal()}{master}" if power else master
 
 
 def scaled_boundary(boundary: Boundary, powers: Sequence[int]) -> Boundary:

@@ -59,7 +59,7 @@ class _Table(BaseModel):
 
 class EquationTable(_Table):
     factor: Text = "1"
-    rescale: StrictBool = False
+    rescale: StrictBool = True
     table: Rows | None = None
     derivatives: dict[str, Rows] | None = None
 

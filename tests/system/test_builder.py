@@ -81,23 +81,23 @@ def test_reducing_the_forms_keeps_every_entry(seed):
         assert_close(entry(system, v, i, j), sum(n * pieces[piece] for piece, n in parts.items()))
 
 
-def test_a_pole_in_eps_is_scaled_away_on_request():
+def test_a_pole_in_eps_is_scaled_away_unless_forbidden():
     equation = {"derivatives": {"x": ["1 2 eps^3/(1 - eps)", "2 1 1/(eps*x)"], "y": []}}
     with pytest.raises(
-        InputError, match=r"x, row 2: the entry in row 2, column 1 has a pole.*rescale = true"
+        InputError, match=r"x, row 2: the entry in row 2, column 1 has a pole.*rescale = false"
     ):
-        small(equation=equation)
+        small(equation=equation | {"rescale": False})
     values = ["1 1 5 0", "2 0 7 0", "2 2 9 0"]
-    system = small(values, equation=equation | {"rescale": True}, outputs={"sum": "f[1] + f[2]"})
+    system = small(values, equation=equation, outputs={"sum": "f[1] + f[2]"})
     assert system.masters == ("1", "eps^1*f2")
     assert [[value.re for value in row] for row in system.boundaries[0].values] == [[0, 5, 0], [0, 7, 0]]
     assert sorted(term[1:4] for term in system.terms) == [(0, 1, 2), (1, 0, 0)]
-    assert {output.name: output.orders for output in system.outputs} == {"f2": (-1, 1), "sum": (-1, 1)}
+    assert {output.name: output.orders for output in system.outputs} == {"2": (-1, 1), "sum": (-1, 1)}
     assert [term.series for term in system.outputs[1].terms] == [((0, 1),), ((-1, 1),)]
 
 
 def test_a_pole_that_no_scaling_removes_is_named():
-    equation = {"derivatives": {"x": ["3 1 1/eps^2", "1 2 1/eps", "2 1 1"], "y": []}, "rescale": True}
+    equation = {"derivatives": {"x": ["3 1 1/eps^2", "1 2 1/eps", "2 1 1"], "y": []}}
     with pytest.raises(InputError, match="row 1, column 2 has a pole in eps that no power"):
         small(masters=3, equation=equation)
 

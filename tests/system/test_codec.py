@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 
 from gridgen.errors import GridgenError, InputError
-from gridgen.system.codec import decode_system, encode_system, fingerprint
-from gridgen.system.reader import read_system, read_system_text
+from gridgen.system.codec import decode_system, encode_system
+from gridgen.system.reader import read_system
 from tests.system.small import small
 
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -26,28 +26,9 @@ def test_a_system_comes_back_exactly():
         assert fields(decode_system(encode_system(system))) == fields(system)
 
 
-def test_format_1_stays_readable_and_keeps_its_fingerprint():
+def test_format_1_stays_readable():
     stored = decode_system((FIXTURES / "every_key.format1").read_bytes())
     assert fields(stored) == fields(read_system(SOURCE))
-    assert fingerprint(stored) == "3e4c91f0fdebe70697ffb797b8e0534222eae4d30e754a1a44705e3d66e99528"
-
-
-@pytest.mark.parametrize(
-    ("old", "new", "same"),
-    [
-        ("every key", "other", True),
-        ("W1", "odd", True),
-        ('W2 = "s + t"', 'W2 = "-2*(t + s)"', True),
-        ('"-3"', '"3"', False),
-        ("I/10", "I/11", False),
-        ("0123", "0124", False),
-        ('= "-"', '= "+"', False),
-        ("b/(r", "2*b/(r", False),
-    ],
-)
-def test_the_fingerprint_follows_the_mathematics(old, new, same):
-    edited = read_system_text(SOURCE.read_text().replace(old, new))
-    assert (fingerprint(edited) == fingerprint(read_system(SOURCE))) == same
 
 
 def test_a_newer_format_is_refused():

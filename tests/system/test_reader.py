@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from gridgen.errors import InputError
-from gridgen.system.codec import fingerprint
+from gridgen.system.fingerprint import fingerprint
 from gridgen.system.reader import read_system, read_system_text
 from tests.system.small import small, with_entry, with_letter
 
@@ -58,7 +58,7 @@ def test_the_example_of_the_manual_is_a_system():
         ('"s + t" =', '"m2" =', "i0.m2: i0 belongs to a variable or a polynomial"),
         ('= "-"', '= "-"\n"-s - t" = "-"', "contradicts"),
         ('s = "-1", ', "", "boundary[1].point: lacks s"),
-        ("table = [[", "derivatives = {}\ntable = [[", "either table or derivatives"),
+        ("table = [[", "derivatives = {}\ntable = [[", "derivatives: lacks s, t"),
         ('b = "r"', 'b = "s"', "odd.b: 's' is not a root"),
     ],
 )

@@ -14,6 +14,7 @@ import tomli_w
 
 from gridgen.errors import GridgenError, InputError
 from gridgen.system.importers.alphabet import fraction_text
+from gridgen.system.model import System
 
 Coefficients = dict[tuple[str, int, int, int], Fraction]
 """The non-zero coefficient of each (letter, row, column, power of eps); rows and columns count from 1."""
@@ -50,13 +51,13 @@ class Draft:
             raise
         return written[-1]
 
-    def check(self) -> None:
-        """Raise InputError unless the files that ``write`` would make load as a system."""
+    def check(self) -> System:
+        """The system that the files of ``write`` would load as; InputError if they would not."""
         from gridgen.system.reader import read_system
 
         with tempfile.TemporaryDirectory() as folder:
             try:
-                read_system(self.write(Path(folder)))
+                return read_system(self.write(Path(folder)))
             except InputError as error:
                 cause = str(error).replace(folder + os.sep, "")
                 raise InputError(

@@ -20,6 +20,7 @@ from gridgen.system.syntax import Call, Node, Number
 from gridgen.system.text import read_text
 
 SOLUTION = "sol_interp"
+_MOST_DIGITS = 60
 _PAIR = re.compile(r"\(\s*([^\s()]+)\s+([^\s()]+)\s*\)")
 
 
@@ -74,15 +75,17 @@ def read_solution(
 ) -> tuple[list[tuple[int, int, Node, str]], int]:
     """(master, power of eps, value, place) for each coefficient, and the number of digits trusted.
 
-    LINE prints far more digits than its fit in eps determines. Only those it was asked for count,
-    relative to the largest coefficient of the master up to that order.
+    LINE prints far more digits than its fit to values at small eps determines. The last order counts
+    with the digits it was asked for, relative to the master's largest coefficient up to there. The fit
+    loses more than prec / (ord + 1) digits with each order; lower orders are credited with half of that.
     """
     path, info = selection.path, _info(selection.path)
     rows, digits = _rows(path), digits or _setting(info, "prec")
     count, rest = divmod(len(rows), masters)
     if rest or not count:
         raise InputError(f"{path}: has {len(rows)} values, which is no multiple of the {masters} masters")
-    lowest = _setting(info, "ord") + 1 - count if selection.first_order is None else selection.first_order
+    highest, gain = _setting(info, "ord"), _setting(info, "prec") / (2 * _setting(info, "ord") + 2)
+    lowest = highest + 1 - count if selection.first_order is None else selection.first_order
     if selection.first_order is None and (lowest >= 0 or lowest % 2):
         raise InputError(
             f"{path}: {count} values for each master do not fit 'ord' in {info}. "
@@ -94,7 +97,8 @@ def read_solution(
         for order, row in enumerate(rows[master * count : (master + 1) * count], lowest):
             parts = _pair(row)
             size = max(size, *map(abs, parts))
-            marked = tuple(Number(part, size / 10**digits or None, marked=True) for part in parts)
+            trusted = min(digits + int(gain * (lowest + count - 1 - order)), _MOST_DIGITS)
+            marked = tuple(Number(part, size / 10**trusted or None, marked=True) for part in parts)
             values.append((master + 1, order, Call("Complex", marked), row.where))
     return values, digits
 

@@ -112,9 +112,9 @@ def _derivative(node: Node) -> tuple[str | None, tuple[Node, ...], list[int | No
     if is_call(node, "D") and len(node.args) == 2:
         name, arguments = _applied(node.args[0])
         return name, arguments, [int(argument == node.args[1]) for argument in arguments]
-    if is_call(node, "Apply") and node.args and is_call(head := node.args[0], "Apply"):
-        if len(head.args) == 2 and is_call(head.args[0], "Derivative"):
-            return plain_name(head.args[1]), node.args[1:], list(map(integer, head.args[0].args))
+    match node:
+        case Call("Apply", (Call("Apply", (Call("Derivative", orders), function)), *variables)):
+            return plain_name(function), tuple(variables), list(map(integer, orders))
     return None, (), []
 
 
