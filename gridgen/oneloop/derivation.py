@@ -1,0 +1,176 @@
+"""From a family to an ordinary system: the keys of a system file, and the System that they describe."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+from gridgen.oneloop.basis import Basis
+from gridgen.oneloop.equation import Letter, canonical_equation
+from gridgen.oneloop.family import Family
+from gridgen.oneloop.polynomials import as_text, exact_text, factorise
+from gridgen.oneloop.prescriptions import continuation
+from gridgen.oneloop.reduction import Reduction
+from gridgen.oneloop.sectors import Sector, half
+from gridgen.oneloop.starts import boundary_points
+from gridgen.oneloop.values import DIGITS, solve
+from gridgen.system import schema
+from gridgen.system.cache import cached, source_digest
+from gridgen.system.codec import decode_system, encode_system
+from gridgen.system.model import Boundary, Exact, Polynomial, System
+from gridgen.system.numbers import decimal_exponent
+from gridgen.system.ratio import Ratio, located
+from gridgen.system.reader import read_system_data
+
+_WEIGHT_ZERO_DENOMINATOR = 48
+
+
+class Derivation(NamedTuple):
+    document: dict[str, Any]
+    """The keys of a system file, with its tables in place."""
+    orders: dict[str, tuple[int, int]]
+    """For each output, the first power of eps that does not vanish, and the last that was asked for."""
+
+
+def family_system(family: Family) -> System:
+    """The family's system, derived once and then read from the cache."""
+
+    def make() -> bytes:
+        document, orders = derive(family)
+        system = read_system_data(document, where=family.where)
+        outputs = (replace(output, orders=tuple(orders[output.name])) for output in system.outputs)
+        return encode_system(replace(system, outputs=tuple(outputs)))
+
+    return decode_system(cached("oneloop-systems", _key(family), make))
+
+
+def derive(family: Family) -> Derivation:
+    return Derivation(
+        *json.loads(cached("oneloop", _key(family), lambda: json.dumps(_derive(family)).encode()))
+    )
+
+
+def _key(family: Family) -> str:
+    return f"{family.name} {family.file.model_dump_json()} {source_digest('system', 'oneloop')}"
+
+
+def _derive(family: Family) -> Derivation:
+    basis = Basis(family)
+    writer, rules = _Writer(basis), continuation(basis.sectors)
+    points = list(boundary_points(basis.sectors, rules))
+    letters, coefficients = canonical_equation(basis)
+    with located(family.where):
+        integrals = _scalar_integrals(basis)
+    last = family.file.oneloop.order
+    poles = [_pole(ratio) for parts in integrals.values() for ratio in parts.values()]
+    order = last + max(poles)
+    solutions = [solve(basis, point, DIGITS, order, where) for point, where in points]
+    letter_names = [family.unused_name(f"W{number}") for number in range(1, len(letters) + 1)]
+    names = {sector: name for name, sector in basis.masters.items()}
+    outputs = {f"I_{basis.sectors.label(sector)}": sector for sector in integrals}
+    roots = {name: basis.of_master(sector).root for name, sector in basis.masters.items()}
+    document = {
+        "format": schema.FORMAT,
+        "name": family.name,
+        "variables": list(family.variables),
+        "masters": list(basis.masters),
+        "orders": [0, order],
+        "analytic": rules.analytic,
+        "constants": family.constants,
+        "roots": dict(zip(writer.roots, map(writer.factored, basis.radicands), strict=True)),
+        "letters": dict(zip(letter_names, map(writer.letter, letters), strict=True)),
+        "i0": {writer.expanded(p): "+" if sign > 0 else "-" for p, sign in rules.prescriptions},
+        "equation": {
+            "factor": "eps",
+            "table": [
+                [letter_names[c.letter], names[c.row], names[c.column], str(c.value)] for c in coefficients
+            ],
+        },
+        "odd": {name: [] if root is None else [writer.roots[root]] for name, root in roots.items()},
+        "outputs": {name: writer.output(integrals[sector]) for name, sector in outputs.items()},
+        "boundary": [writer.boundary(solution.boundary) for solution in solutions],
+    }
+    first = {name: min(solution.lowest[sector] for solution in solutions) for name, sector in outputs.items()}
+    return Derivation(document, {name: (first[name], last) for name in outputs})
+
+
+def _scalar_integrals(basis: Basis) -> dict[Sector, dict[Sector, Ratio]]:
+    """Each four-dimensional integral as the coefficient of each master times that master's root."""
+    reduction, eps = Reduction(basis.sectors, basis.relations, Ratio.of), basis.family.ring.gens()[-1]
+    scales = {}
+    for sector in basis.masters.values():
+        rational, root = basis.of_master(sector)
+        scales[sector] = Ratio.of(eps ** half(sector) * rational * basis.radicand(root))
+    return {
+        sector: {m: ratio / scales[m] for m, ratio in reduction.integral(sector, (), 2 - len(sector)).items()}
+        for sector in basis.sectors.all
+    }
+
+
+def _pole(ratio: Ratio) -> int:
+    return min(int(powers[-1]) for powers in ratio.denominator.monoms())
+
+
+class _Writer:
+    """Expressions and tables of a system file."""
+
+    def __init__(self, basis: Basis) -> None:
+        self._basis, self._family = basis, basis.family
+        self._numbers = {sector: number for number, sector in enumerate(basis.masters.values(), 1)}
+        self.roots = [self._family.unused_name(f"r{k}") for k in range(1, len(basis.radicands) + 1)]
+
+    def expanded(self, polynomial: Polynomial) -> str:
+        return as_text(polynomial, self._family.names)
+
+    def factored(self, polynomial: Polynomial) -> str:
+        parts = [f"({self.expanded(f)})" + f"^{n}" * (n > 1) for f, n in factorise(polynomial)]
+        leading = polynomial.leading_coefficient()
+        return "*".join(parts if parts and leading == 1 else [str(leading), *parts])
+
+    def letter(self, letter: Letter) -> str:
+        p = self.expanded(letter.p)
+        if not letter.roots:
+            return p
+        odd = [] if letter.q.is_one() else [self.factored(letter.q)]
+        m = "*".join(odd + [self.roots[root] for root in sorted(letter.roots)])
+        return f"({p} + {m})/({p} - {m})"
+
+    def output(self, parts: dict[Sector, Ratio]) -> str:
+        terms = []
+        for sector, ratio in parts.items():
+            root = self._basis.of_master(sector).root
+            master = f"f[{self._numbers[sector]}]" + ("" if root is None else f"*{self.roots[root]}")
+            terms.append(f"{master}*({self.factored(ratio.numerator)})/({self.factored(ratio.denominator)})")
+        return " + ".join(terms) or "0"
+
+    def boundary(self, boundary: Boundary) -> dict[str, Any]:
+        rows = [
+            [name, str(power), *_digits(value, error, errors[-1], power)]
+            for name, values, errors in zip(
+                self._basis.masters, boundary.values, boundary.errors, strict=True
+            )
+            for power, (value, error) in enumerate(zip(values, errors, strict=True))
+        ]
+        point = dict(zip(self._family.variables, map(exact_text, boundary.point), strict=True))
+        return {"point": point, "values": rows}
+
+
+def _digits(value: Exact, error: float, noise: float, power: int) -> list[str]:
+    """The real and imaginary part, down to the digit that covers the error.
+
+    Weight zero is rational, and a part below the master's ``noise`` vanishes; both are written exactly.
+    """
+    parts = []
+    for part in value:
+        simple = (
+            Fraction(round(part * _WEIGHT_ZERO_DENOMINATOR), _WEIGHT_ZERO_DENOMINATOR) if power == 0 else 0
+        )
+        if abs(part - simple) <= noise:
+            parts.append(str(simple))
+            continue
+        last = decimal_exponent(2 * Fraction(error)) + 1
+        digits = str(round(abs(part) / Fraction(10) ** last))
+        parts.append(f"{'-' * (part < 0)}{digits[0]}.{digits[1:]}e{last + len(digits) - 1}")
+    return parts

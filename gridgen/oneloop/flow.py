@@ -1,0 +1,153 @@
+"""Auxiliary mass flow: every scalar integral at one point, with no input but the Cayley matrix.
+
+Adding eta to every mass squared adds it to the Symanzik polynomial F. For a sector S of n propagators,
+g_S = Int (F + eta)^-eps over the simplex obeys
+
+    (level + 2 total eta) g_S' = total (n - 1 - 2 eps) g_S - sum_i weight_i g_(S-i),
+
+with the stationary point of F on that simplex. The g_S are analytic for Im eta < 0. They are expanded at
+infinity and carried down a ray by Taylor series, to where ``endpoint`` takes the limit eta -> 0.
+"""
+
+from __future__ import annotations
+
+import cmath
+import math
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any
+
+from flint import acb, acb_poly, ctx
+
+from gridgen.oneloop.endpoint import END_RATIO, PADDING, Equation, taylor_parts
+from gridgen.oneloop.polynomials import to_ball
+from gridgen.oneloop.sectors import Sector, all_sectors, without
+from gridgen.oneloop.series import ZERO, Series, exponential, gamma_factor, midpoint
+from gridgen.oneloop.simplex import Matrix, stationary
+
+POLE = PADDING + 1
+"""Series of integrals start at eps^-POLE."""
+
+_START_RATIO = 0.25
+_STEP_RATIO = 0.5
+_GUARD_DIGITS = 4
+_ANGLES = [-math.pi * (0.2 + 0.6 * k / 16) for k in range(17)]
+
+
+class Flow:
+    """The flow for one Cayley matrix, whose Symanzik polynomial nowhere has a positive imaginary part."""
+
+    def __init__(self, cayley: Matrix) -> None:
+        self._points = {sector: stationary(cayley, sector) for sector in all_sectors(len(cayley))}
+        poles = {s: -complex(p.level) / 2 for s, p in self._points.items() if p.total}
+        self._poles = {s: [pole for t, pole in poles.items() if set(t) <= set(s)] for s in self._points}
+        sizes = [abs(pole) for pole in poles.values() if pole]
+        far = max([*sizes, *(abs(complex(entry)) / 2 for row in cayley for entry in row)]) or 1.0
+        rays = (
+            _ray(angle, far / _START_RATIO, min(sizes, default=far) * END_RATIO, [*poles.values()])
+            for angle in _ANGLES
+        )
+        self._path = min(rays, key=len)
+
+    def integrals(self, length: int, digits: int) -> dict[Sector, list[Series]]:
+        """For each sector and m = 0 to 3, eps^POLE times its integral in 2(n - m) - 2 eps dimensions.
+
+        Each step of the flow keeps ``digits`` digits. The integrals hold through eps^(length - 2) for
+        n <= 2 and one order less for each further two propagators.
+        """
+        with ctx.workdps(digits + _GUARD_DIGITS):
+            equations = {
+                sector: Equation(
+                    to_ball(point.level),
+                    point.total,
+                    [
+                        (without(sector, i), to_ball(w))
+                        for i, w in zip(sector, point.weights, strict=True)
+                        if any(w) and len(sector) > 1
+                    ],
+                )
+                for sector, point in self._points.items()
+            }
+            values = _at_infinity(equations, acb(self._path[0]), length, _terms(_START_RATIO, digits))
+            for here, there in pairwise(self._path):
+                ratios = {
+                    s: abs(there - here) / min((abs(here - p) for p in poles), default=math.inf)
+                    for s, poles in self._poles.items()
+                }
+                terms = {sector: _terms(ratio, digits) for sector, ratio in ratios.items()}
+                values = _step(equations, values, acb(here), acb(there) - acb(here), length, terms)
+            end, gamma = acb(self._path[-1]), gamma_factor(length + PADDING)
+            parts = taylor_parts(equations, values, end, length, _terms(END_RATIO, digits))
+            return {
+                sector: [
+                    (gamma * part[m]).truncate(length + PADDING) * (math.factorial(m) / (-end) ** m)
+                    for m in range(4)
+                ]
+                for sector, part in parts.items()
+            }
+
+
+def _terms(ratio: float, digits: int) -> int:
+    return math.ceil(digits / -math.log10(max(ratio, 1e-30))) + 5
+
+
+def _ray(angle: float, far: float, near: float, poles: Sequence[complex]) -> list[complex]:
+    """Steps inwards that each cover a fixed part of the distance to the nearest pole."""
+    direction, radii = cmath.rect(1.0, angle), [far]
+    while radii[-1] > near:
+        distance = min(abs(radii[-1] * direction - pole) for pole in poles)
+        if distance < 1e-3 * radii[-1]:  # a pole blocks this ray
+            return [0j] * 100_000
+        radii.append(max(near, radii[-1] - _STEP_RATIO * distance))
+    return [radius * direction for radius in radii]
+
+
+def _at_infinity(
+    equations: dict[Sector, Equation], eta: Any, length: int, terms: int
+) -> dict[Sector, Series]:
+    """eta^-eps sum_k binomial(-eps, k) Int (F / eta)^k, with these moments from the equation."""
+    binomials = [exponential(acb_poly([0, -eta.log()]), length)]
+    for k in range(terms):
+        binomials.append(midpoint((binomials[-1] * acb_poly([-k, -1])).truncate(length) * (1 / acb(k + 1))))
+    moments: dict[Sector, list[Any]] = {}
+    for sector, (level, total, faces) in equations.items():
+        n, scale = len(sector), level / eta
+        sources = [sum(weight * moments[face][k] for face, weight in faces) for k in range(terms + 1)]
+        own = [1 / acb(math.factorial(n - 1))]
+        for k in range(1, terms):
+            moment = (
+                (scale * k * own[-1] + sources[k]) / (n - 1 + 2 * k)
+                if total
+                else -sources[k + 1] / (scale * (k + 1))
+            )
+            own.append(moment.mid())
+        moments[sector] = [*own, acb(0)]
+    return {
+        sector: midpoint(sum((b * moment for b, moment in zip(binomials, own, strict=True)), ZERO))
+        for sector, own in moments.items()
+    }
+
+
+def _step(
+    equations: dict[Sector, Equation],
+    values: dict[Sector, Series],
+    eta: Any,
+    step: Any,
+    length: int,
+    terms: dict[Sector, int],
+) -> dict[Sector, Series]:
+    """The values at ``eta + step``. A sector needs at least as many terms as its faces."""
+    series: dict[Sector, list[Series]] = {}
+    for sector, (level, total, faces) in equations.items():
+        scale, own = step / (level + 2 * total * eta), [values[sector]]
+        sources = [ZERO] * terms[sector]
+        for face, weight in faces:
+            factor = acb_poly([weight])
+            sources[: len(series[face])] = [
+                a + b * factor for a, b in zip(sources, series[face], strict=False)
+            ]
+        for k, source in enumerate(sources[: terms[sector] - 1]):
+            growth = (own[k] * acb_poly([len(sector) - 1 - 2 * k, -2])).truncate(length) if total else ZERO
+            own.append((growth - source) * (scale / (k + 1)))
+        series[sector] = own
+    return {sector: midpoint(sum(own, ZERO)) for sector, own in series.items()}

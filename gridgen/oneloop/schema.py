@@ -1,0 +1,47 @@
+"""The keys of a one-loop family file."""
+
+from __future__ import annotations
+
+from typing import Annotated
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StrictInt
+
+from gridgen.system.schema import MAX_VARIABLES, Text
+
+FORMAT = 1
+MAX_PROPAGATORS = 5
+MAX_ORDER = 20
+_MAX_LEGS = 12
+
+
+class _Table(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+
+def _propagators(value: object) -> object:
+    if not isinstance(value, list) or not all(isinstance(pair, list) and len(pair) == 2 for pair in value):
+        raise ValueError('should be a list of [offset, mass squared], such as [["0", "m2"], ["q1", "0"]]')
+    if not 1 <= len(value) <= MAX_PROPAGATORS:
+        raise ValueError(f"has {len(value)} propagators. Give from 1 to {MAX_PROPAGATORS}")
+    return value
+
+
+class OneLoopTable(_Table):
+    legs: Annotated[list[str], Field(max_length=_MAX_LEGS)] = []
+    propagators: Annotated[list[tuple[Text, Text]], BeforeValidator(_propagators)]
+    squares: dict[str, Text] = {}
+    order: Annotated[StrictInt, Field(ge=0, le=MAX_ORDER)] = 2
+    masters: dict[str, str] | None = None
+
+
+class PointTable(_Table):
+    point: dict[str, Text]
+
+
+class FamilyFile(_Table):
+    format: Annotated[StrictInt, Field(ge=1)] = FORMAT
+    name: str | None = None
+    variables: Annotated[list[str], Field(min_length=1, max_length=MAX_VARIABLES)]
+    constants: dict[str, Text] = {}
+    oneloop: OneLoopTable
+    boundary: Annotated[list[PointTable], BeforeValidator(lambda v: v if isinstance(v, list) else [v])] = []

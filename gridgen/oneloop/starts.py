@@ -1,0 +1,75 @@
+"""The boundary points of a family: those that gridgen chooses, then those of the file."""
+
+from __future__ import annotations
+
+import math
+import random
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+from itertools import islice, product
+
+from gridgen.errors import InputError
+from gridgen.oneloop.family import Point
+from gridgen.oneloop.polynomials import as_text, clearance
+from gridgen.oneloop.prescriptions import Continuation
+from gridgen.oneloop.sectors import Sectors
+from gridgen.system.model import Exact
+
+_TRIES = 12
+_MAX_REGIONS = 8
+_ON_SURFACE = 1e-40
+"""Above the rounding of an irrational constant."""
+
+
+def boundary_points(sectors: Sectors, continuation: Continuation) -> Iterator[tuple[Point, str]]:
+    """Each point with its place, for messages.
+
+    The first is Euclidean as far as the constants allow. A variable that has no i0 of its own may split
+    the real points into regions that no path connects, so each of its signs gets a point.
+    """
+    family = sectors.family
+    choices = [(-sign,) if sign else (1, -1) for sign in continuation.signs]
+    for signs in islice(product(*choices), _MAX_REGIONS):
+        yield _clear_point(sectors, signs), f"{family.where}: constants"
+    for number, table in enumerate(family.file.boundary, 1):
+        where = f"{family.where}: boundary[{number}].point"
+        point = family.read_point(table.point, where)
+        for factor in sectors.factors:
+            if clearance(factor, family.coordinates(point)) < _ON_SURFACE:
+                raise InputError(
+                    f"{where}: lies on the singular surface {as_text(factor, family.names)[:200]} = 0. Move it."
+                )
+        yield point, where
+
+
+def _clear_point(sectors: Sectors, signs: Sequence[int]) -> Point:
+    """Of some irregular points with these signs, the one that is farthest from its nearest singular surface."""
+    family, generator = sectors.family, random.Random(0)
+    scales = _scales(sectors)
+    points = [
+        tuple(
+            Exact(sign * scale * Fraction(601 + 2 * int(900 * generator.random()), 1024))
+            for sign, scale in zip(signs, scales, strict=True)
+        )
+        for _ in range(_TRIES)
+    ]
+    margins = [sorted(clearance(f, family.coordinates(point)) for f in sectors.factors) for point in points]
+    best = max(range(_TRIES), key=lambda i: sum(math.log(margin + 1e-300) for margin in margins[i]))
+    if margins[best] and margins[best][0] < _ON_SURFACE:
+        raise InputError(
+            f"{family.where}: constants: a relation between complex or irrational constants makes a "
+            "determinant vanish. Write the constants in terms of each other, so that the relation is explicit."
+        )
+    return points[best]
+
+
+def _scales(sectors: Sectors) -> list[Fraction]:
+    """For each variable, a power of two that makes its terms as large as the largest constant term."""
+    family, count = sectors.family, len(sectors.family.variables)
+    at_origin = family.cayley_at((Exact(Fraction(0)),) * count)
+    size = max(abs(entry.re) + abs(entry.im) for row in at_origin for entry in row) or Fraction(1)
+    exponent = size.numerator.bit_length() - size.denominator.bit_length()
+    degrees = [
+        max(1, *(int(entry.degrees()[v]) for row in family.cayley for entry in row)) for v in range(count)
+    ]
+    return [Fraction(2) ** (exponent // degree) for degree in degrees]
