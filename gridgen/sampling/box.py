@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from decimal import Context, Decimal
 from typing import NamedTuple
 
 import numpy as np
@@ -13,11 +12,10 @@ from gridgen.sampling.cube import SOBOL_DIMENSIONS, RandomCube, SobolCube
 from gridgen.sampling.cuts import Cuts
 from gridgen.sampling.layout import Layout, interval
 from gridgen.sampling.points import Points
+from gridgen.sampling.portable import exp2, log2
 from gridgen.sampling.rejection import RejectionSampler
 from gridgen.sampling.spec import BoxSamples
 from gridgen.system.model import System
-
-_LN2 = 0.6931471805599453
 
 
 class Side(NamedTuple):
@@ -30,8 +28,8 @@ class Side(NamedTuple):
 
     def at(self, unit: np.ndarray) -> np.ndarray:
         if self.scale == "log":
-            first, last = _log2(abs(self.lowest)), _log2(abs(self.highest))
-            values = math.copysign(1, self.lowest) * _exp2(first + unit * (last - first))
+            first, last = log2(abs(self.lowest)), log2(abs(self.highest))
+            values = math.copysign(1, self.lowest) * exp2(first + unit * (last - first))
         else:
             values = self.lowest + unit * (self.highest - self.lowest)
         return np.clip(values, self.lowest, self.highest)
@@ -62,21 +60,3 @@ class BoxSampler(RejectionSampler):
 
     def _stretch(self, unit: np.ndarray) -> list[np.ndarray]:
         return [side.at(row) for side, row in zip(self.sides, unit, strict=True)]
-
-
-# The last bit of numpy's exp and log depends on the processor, which would make the points depend on
-# the worker that drew them. These two use correctly rounded operations only.
-
-
-def _log2(value: float) -> float:
-    return float(Decimal(value).ln(Context(prec=25))) / _LN2
-
-
-def _exp2(power: np.ndarray) -> np.ndarray:
-    whole = np.rint(power)
-    rest = (power - whole) * _LN2
-    series = np.zeros_like(rest)
-    for order in range(13, -1, -1):
-        series *= rest
-        series += 1 / math.factorial(order)
-    return np.ldexp(series, whole.astype(np.int32))

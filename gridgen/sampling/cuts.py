@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import math
 import re
+from collections import ChainMap
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
@@ -31,6 +32,7 @@ _FUNCTIONS: dict[str, Callable[[Any], Any]] = {
 }
 _EXTREMES = {"min": np.minimum, "max": np.maximum}
 _BUILT_IN = {"Pi": np.float64(math.pi), "pi": np.float64(math.pi), "I": np.complex128(1j)}
+_BUILT_IN["Degree"] = np.float64(math.pi / 180)
 
 
 class Cuts:
@@ -41,7 +43,10 @@ class Cuts:
 
     def __init__(self, texts: Sequence[str], system: System, tie: float = 0.0) -> None:
         self._cuts = [_Cut(text, tie) for text in texts]
-        self._constants: dict[str, Any] = _BUILT_IN | {
+        self._constants: dict[str, Any] = {
+            name: x for name, x in _BUILT_IN.items() if name not in system.variables
+        }
+        self._constants |= {
             name: np.complex128(complex(value)) if value.im else np.float64(value.re)
             for name, value in system.constants.items()
         }
@@ -54,7 +59,7 @@ class Cuts:
         passed = np.ones(count, bool)
         with np.errstate(all="ignore"):
             for cut in self._cuts:
-                passed &= cut.holds({**self._constants, **columns})
+                passed &= cut.holds(ChainMap(self._constants, columns))  # type: ignore[arg-type]
         return passed
 
     def nothing_passes(self, count: int) -> InputError:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -32,12 +33,20 @@ class Sampler(ABC):
 
     def points(self, start: int, stop: int) -> Points:
         """The points with indices from ``start`` up to, but not including, ``stop``."""
+        self._require_range(start, stop)
+        return self._points(int(start), int(stop))
+
+    def _require_range(self, start: int, stop: int) -> None:
         if not 0 <= start <= stop <= self.count:
             raise IndexError(f"Points {start} to {stop} are not among the {self.count} samples.")
-        return self._points(int(start), int(stop))
 
     @abstractmethod
     def _points(self, start: int, stop: int) -> Points: ...
+
+
+def joined(batches: Sequence[Points]) -> Points:
+    high, low = zip(*batches, strict=True)
+    return Points(np.concatenate(high), None if low[0] is None else np.concatenate(low))
 
 
 def split(value: Fraction) -> tuple[float, float]:

@@ -5,12 +5,15 @@ from __future__ import annotations
 from pathlib import Path
 
 from gridgen.errors import InputError
+from gridgen.sampling.adaptive import AdaptiveSampler, AdaptiveSpec
 from gridgen.sampling.box import BoxSampler
 from gridgen.sampling.cuts import Cuts
 from gridgen.sampling.files import read_points
 from gridgen.sampling.layout import Layout
+from gridgen.sampling.les_houches import read_events
+from gridgen.sampling.phase_space import PhaseSpaceSampler
 from gridgen.sampling.points import Points, Sampler
-from gridgen.sampling.spec import BoxSamples, FileSamples, SampleSpec
+from gridgen.sampling.spec import BoxSamples, FileSamples, LesHouchesSamples, PhaseSpaceSamples, SampleSpec
 from gridgen.sampling.tensor import TensorSampler
 from gridgen.system.model import System
 
@@ -39,6 +42,12 @@ def make_sampler(spec: SampleSpec, system: System, base: Path, exact: bool = Fal
         return StoredSampler(_file_points(spec, system, base, exact))
     if isinstance(spec, BoxSamples):
         return BoxSampler(spec, system, exact)
+    if isinstance(spec, PhaseSpaceSamples):
+        return PhaseSpaceSampler(spec, system, exact)
+    if isinstance(spec, LesHouchesSamples):
+        return StoredSampler(read_events(spec, system, base, exact).points)
+    if isinstance(spec, AdaptiveSpec):
+        return AdaptiveSampler(spec, system, exact)
     return TensorSampler(spec, system, exact)
 
 

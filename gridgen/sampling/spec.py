@@ -7,6 +7,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
+from gridgen.sampling.adaptive import AdaptiveSpec
+
 MAX_POINTS = 2**48
 
 
@@ -18,13 +20,21 @@ def _check_number(value: Any) -> Any:
     return value
 
 
+def _not_a_boolean(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("write a whole number")
+    return value
+
+
 def _listed(value: Any) -> Any:
-    return [value] if isinstance(value, str) else value
+    return [value] if isinstance(value, str | int) else value
 
 
 Number = Annotated[int | float | str, BeforeValidator(_check_number)]
 """A number, or an expression in the system's constants."""
-Count = Annotated[int, Field(ge=1, le=MAX_POINTS)]
+Whole = Annotated[int, BeforeValidator(_not_a_boolean)]
+Count = Annotated[int, Field(ge=1, le=MAX_POINTS), BeforeValidator(_not_a_boolean)]
+Seed = Annotated[int, Field(ge=0, lt=2**64), BeforeValidator(_not_a_boolean)]
 Scale = Annotated[Literal["linear", "log"], BeforeValidator(lambda v: "log" if v == "logarithmic" else v)]
 
 
@@ -89,15 +99,8 @@ class BoxSamples(Samples):
     kind: Literal["random", "sobol"]
     count: Count
     """How many points there are after the cuts."""
-    seed: Annotated[int, Field(ge=0, lt=2**64)] = 0
+    seed: Seed = 0
     axes: Annotated[dict[str, BoxAxis], Field(min_length=1)]
-
-    @field_validator("count", "seed", mode="before")
-    @classmethod
-    def _not_a_boolean(cls, value: Any) -> Any:
-        if isinstance(value, bool):
-            raise ValueError("write a whole number")
-        return value
 
 
 class GridSamples(Samples):
@@ -105,4 +108,69 @@ class GridSamples(Samples):
     axes: Annotated[dict[str, GridAxis], Field(min_length=1)]
 
 
-SampleSpec = Annotated[FileSamples | BoxSamples | GridSamples, Field(discriminator="kind")]
+class EventSamples(Samples):
+    """Variables that follow from the momenta p1, p2 -> p3, p4, ..."""
+
+    invariants: dict[str, str] = {}
+
+
+class Collinear(_Table):
+    """The outgoing particle that is drawn close to the beams. Its number alone will do."""
+
+    particle: Whole
+    angle: Number | None = None
+    """Below this angle to a beam the density levels off. By default it is the beam's mass over its energy."""
+    min_energy: Number | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_number(cls, value: Any) -> Any:
+        return {"particle": value} if isinstance(value, int) else value
+
+
+def _energy(value: Any) -> Any:
+    if isinstance(value, list | tuple | dict | BoxAxis):
+        return BoxAxis.model_validate(value)
+    return _check_number(value)
+
+
+class PhaseSpaceSamples(EventSamples):
+    kind: Literal["phase-space"]
+    count: Count
+    seed: Seed = 0
+    sequence: Literal["random", "sobol"] = "random"
+    sqrt_s: Annotated[int | float | str | BoxAxis, BeforeValidator(_energy)]
+    masses_squared: tuple[Number, ...]
+    collinear: Collinear | None = None
+
+    @field_validator("masses_squared")
+    @classmethod
+    def _four_or_five(cls, masses: tuple[Any, ...]) -> tuple[Any, ...]:
+        if len(masses) not in (4, 5):
+            raise ValueError("list two incoming particles, then two or three outgoing ones")
+        return masses
+
+
+class LesHouchesSamples(EventSamples):
+    kind: Literal["lhe"]
+    path: str
+    particles: Annotated[
+        tuple[Annotated[tuple[Whole, ...], BeforeValidator(_listed)], ...], Field(min_length=4, max_length=9)
+    ]
+    """For each of p1, p2, ... the PDG ids that it may have."""
+    masses_squared: tuple[Number, ...] | Literal["file"]
+    count: Count | None = None
+    """At most this many points."""
+    skip_others: bool = False
+
+    @model_validator(mode="after")
+    def _a_mass_for_each(self) -> Self:
+        if self.masses_squared != "file" and len(self.masses_squared) != len(self.particles):
+            raise ValueError("give one entry of 'masses_squared' for each of 'particles'")
+        return self
+
+
+SampleSpec = Annotated[
+    FileSamples | BoxSamples | GridSamples | PhaseSpaceSamples | LesHouchesSamples | AdaptiveSpec,
+    Field(discriminator="kind"),
+]

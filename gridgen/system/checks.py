@@ -30,7 +30,8 @@ def integrability_mistake(system: System) -> str | None:
         choice = names[0] if len(names) == 1 else f"one of {listing(names)}"
         return (
             f"the equation is not integrable, but would be with the other sign of {choice}. Each root is "
-            f"principal at the boundary point, with +i for a negative radicand. Write -{names[0]} for {names[0]}."
+            "principal at the boundary point, with +i for a negative radicand. "
+            f"Write -{names[0]} for {names[0]}."
         )
     return describe(system, defect)
 

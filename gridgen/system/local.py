@@ -47,7 +47,7 @@ def displaced(point: Point, fraction: Fraction, seed: int) -> Point:
 
 
 class Local:
-    """Values at ``point``. Roots are principal, or continued from ``origin``; ``flipped`` ones change sign."""
+    """At ``point``, roots are principal or continued from ``origin``, and negated if ``flipped``."""
 
     def __init__(
         self, system: System, point: Point, origin: Local | None = None, flipped: Collection[int] = ()

@@ -1,4 +1,4 @@
-"""Which part of an equation spoils its integrability. The verdict is proved elsewhere; this only explains it."""
+"""Which part of an equation spoils its integrability. This explains a verdict, and gives none."""
 
 from __future__ import annotations
 
