@@ -6,7 +6,7 @@ import pickle
 from collections.abc import Sequence
 
 from gridgen.system.cache import cached, source_digest
-from gridgen.system.codec import fingerprint
+from gridgen.system.codec import normal_form_digest
 from gridgen.system.model import System
 from gridgen.transport.tables import Tables, build_tables
 
@@ -16,7 +16,7 @@ _LARGE = 300  # terms
 def tables_for(system: System, wanted: Sequence[int] | None = None, graded: bool = True) -> Tables:
     if len(system.terms) < _LARGE:
         return build_tables(system, wanted, graded)
-    key = f"{fingerprint(system)} {wanted} {graded} {source_digest('system', 'transport')}"
+    key = f"{normal_form_digest(system)} {wanted} {graded} {source_digest('system', 'transport')}"
     # The cache also holds the kernels' machine code, so it is trusted.
     tables: Tables = pickle.loads(
         cached("tables", key, lambda: pickle.dumps(build_tables(system, wanted, graded), 4))
