@@ -1,0 +1,1 @@
+"""The paper's integrator: explicit steppers that move one variable at a time."""

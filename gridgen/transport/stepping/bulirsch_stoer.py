@@ -1,0 +1,71 @@
+"""Bulirsch-Stoer: the midpoint rule in n = 2, 4, 6, ... substeps, extrapolated to n = infinity.
+
+    z_0 = 0,    z_1 = h f'(0, y) / n,    z_(m+1) = z_(m-1) + 2 h f'(m / n, y + z_m) / n
+
+The error of z_n is a series in 1 / n^2, so round k of Neville's table, counted from 0, has order 2 k + 2.
+The table holds changes, not values, which keeps the round-off that it amplifies small.
+"""
+
+from __future__ import annotations
+
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from gridgen.transport.jit import inlined, kernel
+from gridgen.transport.lanes import Value, abs2, cast, fma, load, scalar, settle, store
+from gridgen.transport.loops import span
+from gridgen.transport.stepping.derivative import differentiate
+from gridgen.transport.stepping.scheme import QUAD, Method, Round, Scheme, Stages, make_scheme, weight
+from gridgen.transport.tables import Equation
+
+_EVEN, _ODD, _FIRST_SLOPE, _SLOPE, _TABLE = range(5)  # rows of the stages
+
+
+def bulirsch_stoer(quad: bool) -> Method:
+    """Row k of the weights holds 1 / n, then Neville's factors."""
+    rounds, weights = [], []
+    counts = range(2, 28 if quad else 16, 2)
+    for k, n in enumerate(counts):
+        used = counts[: k + 1]
+        lagrange = [math.prod(m**2 / (m**2 - other**2) for other in used if other != m) for m in used]
+        abscissae = [Fraction(m, n) for m in range(1 if k else 0, n)]
+        rounds.append(Round(abscissae, 2 * k + 1, math.hypot(*lagrange)))
+        weights.append([Fraction(1, n), *(Fraction(m**2, n**2 - m**2) for m in reversed(used[:-1]))])
+    scheme = make_scheme(rounds, weights)
+    return Method(scheme, 1e-8, 1e-32) if quad else Method(scheme, 1e-3, 1e-16)
+
+
+@kernel
+def extrapolate(
+    kind: Value, equation: Equation, scheme: Scheme, k: int, values: np.ndarray, stages: Stages
+) -> None:
+    """Add round k to the table."""
+    rows, count, substep = stages.rows, len(equation.slot), weight(kind, scheme, k, 0)
+    for i in span(0, count):
+        store(rows[_EVEN], i, kind)
+        store(rows[_ODD], i, kind)
+    for m in span(0, 2 * k + 2):
+        present, other, slope = rows[m & 1], rows[1 - (m & 1)], rows[_SLOPE if m else _FIRST_SLOPE]
+        if m > 0 or k == 0:
+            for i in span(0, count):
+                store(stages.argument, i, cast(kind, load(QUAD, values, i)) + load(kind, present, i))
+            differentiate(kind, equation, stages, m - (k > 0), slope)
+        length = substep * (2.0 if m else 1.0)
+        for i in span(0, count):
+            store(other, i, settle(fma(length, load(kind, slope, i), load(kind, other, i))))
+    for i in span(0, count):
+        _extend_table(kind, scheme, k, stages, i)
+
+
+@inlined
+def _extend_table(kind: Value, scheme: Scheme, k: int, stages: Stages, i: int) -> None:
+    value, correction = load(kind, stages.rows[_EVEN], i), kind
+    for j in span(0, k):
+        correction = (value - load(kind, stages.rows[_TABLE + j], i)) * weight(kind, scheme, k, j + 1)
+        store(stages.rows[_TABLE + j], i, value)
+        value = value + correction
+    store(stages.rows[_TABLE + k], i, value)
+    store(stages.change, i, value)
+    stages.estimate[i] = math.sqrt(scalar(abs2(correction)))

@@ -1,0 +1,79 @@
+"""The right-hand side: h f_i' = sum over the links of function i of (h entry) * f_column."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from gridgen.transport.jit import kernel
+from gridgen.transport.lanes import (
+    REAL_QUAD,
+    Value,
+    abs2,
+    at,
+    cast,
+    first,
+    fma,
+    is_quad,
+    load,
+    load_parts,
+    real,
+    scalar,
+    settle,
+    store,
+    total,
+)
+from gridgen.transport.loops import span
+from gridgen.transport.stepping.oneforms import OneForms
+from gridgen.transport.stepping.scheme import LANES, QUAD, Stages
+from gridgen.transport.tables import Equation
+
+
+@kernel
+def assemble(kind: Value, equation: Equation, slots: np.ndarray, forms: OneForms, out: np.ndarray) -> None:
+    """The distinct entries at the abscissae of ``forms``."""
+    entries = equation.entries
+    for e in span(0, entries.forms):
+        store(out, e, cast(kind, load(QUAD, forms.forms, at(slots, e))))
+    for e in span(0, len(entries.first_term) - 1):
+        entry = kind
+        for t in span(at(entries.first_term, e), at(entries.first_term, e + 1)):
+            c = cast(first(real(kind)), load(REAL_QUAD, entries.coefficient, t))
+            entry = fma(c, load(kind, out, at(entries.source, t)), entry)
+        store(out, entries.forms + e, settle(entry))
+
+
+@kernel
+def differentiate(kind: Value, equation: Equation, stages: Stages, abscissa: int, out: np.ndarray) -> None:
+    """The right-hand side for ``stages.argument``, at one abscissa of the present round."""
+    functions, entries, lane = equation.functions, stages.entries[abscissa // LANES], abscissa % LANES
+    width = LANES * (4 if is_quad(kind) else 2)
+    for i in span(0, len(equation.slot)):
+        slope = kind
+        for j in span(at(functions.first_link, i), at(functions.first_link, i + 1)):
+            entry = load_parts(first(kind), entries, width * at(functions.entry, j) + lane, LANES)
+            slope = fma(entry, load(kind, stages.argument, at(functions.column, j)), slope)
+        store(out, i, settle(slope))
+
+
+@kernel
+def weigh_terms(
+    equation: Equation, slots: np.ndarray, forms: OneForms, quad: bool, values: np.ndarray, stages: Stages
+) -> None:
+    """Fill ``stages.terms``, which sets the scale of round-off."""
+    entries, functions, sizes = equation.entries, equation.functions, stages.sizes
+    for e in span(0, entries.forms):
+        slot = at(slots, e)
+        sizes[e] = scalar(total(abs2(load(QUAD, forms.forms, slot)))) / LANES + quad * forms.cancelled[slot]
+    for e in span(0, len(entries.first_term) - 1):
+        square = 0.0
+        for t in span(at(entries.first_term, e), at(entries.first_term, e + 1)):
+            square += entries.coefficient[t, 0] ** 2 * sizes[at(entries.source, t)]
+        sizes[entries.forms + e] = square
+    for i in span(0, len(equation.slot)):
+        square = 0.0
+        for j in span(at(functions.first_link, i), at(functions.first_link, i + 1)):
+            column = first(load(QUAD, values, at(functions.column, j)))
+            square += sizes[at(functions.entry, j)] * scalar(abs2(column))
+        stages.terms[i] = math.sqrt(square)

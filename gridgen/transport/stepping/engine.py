@@ -1,0 +1,194 @@
+"""The stepping integrators as Python sees them: which start, route and step tolerance to try next."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gridgen.errors import InputError
+from gridgen.system.model import System
+from gridgen.transport import routes
+from gridgen.transport.ends import Batch, Starts
+from gridgen.transport.engine import Engine, Goal, pack_points
+from gridgen.transport.references import Pinned
+from gridgen.transport.spectral import make_state
+from gridgen.transport.status import Status
+from gridgen.transport.stepping import paths
+from gridgen.transport.stepping.astar import make_graph
+from gridgen.transport.stepping.bulirsch_stoer import bulirsch_stoer
+from gridgen.transport.stepping.cash_karp import cash_karp
+from gridgen.transport.stepping.control import make_integrator
+from gridgen.transport.stepping.dormand_prince import dormand_prince
+from gridgen.transport.stepping.polygon import make_polygon
+from gridgen.transport.stepping.solution import make_solution
+from gridgen.transport.stepping.staircase import TRACKING, TRUSTING, WINDING, make_staircase
+from gridgen.transport.stepping.travel import Journey, Traveller, Tries, travel_double, travel_quad
+from gridgen.transport.tables import Tables
+
+STEPPERS = {"bs": bulirsch_stoer, "dopri5": dormand_prince, "ck45": cash_karp}
+PATHS = {
+    "auto": paths.HORSESHOE,
+    "straight": paths.STRAIGHT,
+    "horseshoe": paths.HORSESHOE,
+    "astar": paths.ASTAR,
+}
+
+ALLOWANCE = 2_000_000
+"""Evaluations of the equation for one point, over all its tries."""
+
+_BENDS = (0.0, 0.2, 0.02, 0.002)  # a waypoint's distance from the line, relative to the variables
+_COARSEST = 1e-8  # T_r; above it, the two sides of a threshold could pass for equal
+
+
+class _Run(NamedTuple):
+    """A batch, and how each of its points was last tried."""
+
+    starts: Starts
+    goal: Goal
+    batch: Batch
+    tries: Tries
+
+
+class SteppingEngine(Engine):
+    """Transports one variable at a time. A batch's record holds (start, bend, legs, steps)."""
+
+    def __init__(self, system: System, tables: Tables, method: str, path: str = "auto") -> None:
+        for name, given, choices in (("stepper", method, STEPPERS), ("path", path, PATHS)):
+            if not isinstance(given, str) or given not in choices:
+                raise InputError(f"There is no {name} {given!r}. Choose from: {', '.join(choices)}.")
+        super().__init__(system, tables)
+        self._methods = {quad: STEPPERS[method](quad) for quad in (False, True)}
+        self._strategy, self._analytic = PATHS[path], system.analytic
+        self._plain_tube = len(system.prescriptions) == np.count_nonzero(self._signs)
+
+    def run(
+        self, starts: Starts, points: np.ndarray, candidates: np.ndarray, free: np.ndarray, goal: Goal
+    ) -> Batch:
+        """Transport to each of the points [point, variable, 4] from the first candidate that reaches it."""
+        count, method = len(points), self._methods[goal.quad]
+        batch = _blank(points, candidates, free, starts.high.shape[1], goal.quad)
+        batch.status[candidates[:, 0] < 0] = Status.AMBIGUOUS_BRANCH
+        batch.status[~np.isfinite(points).all(axis=(1, 2))] = Status.NON_FINITE_INPUT
+        tolerance = method.margin * np.array([goal.rtol, goal.atol])
+        tolerance *= _COARSEST / max(_COARSEST, *tolerance)
+        tolerance[0] = max(tolerance[0], method.finest)
+        start, test, allowance = (
+            np.zeros(count, np.int64),
+            np.zeros(count, np.int64),
+            np.full(count, ALLOWANCE),
+        )
+        run = _Run(
+            starts, goal, batch, Tries(start, points.copy(), test, np.tile(tolerance, (count, 1)), allowance)
+        )
+        for choice in candidates.T:
+            settled = np.isin(batch.status, (Status.SINGULAR, Status.NON_FINITE_INPUT))
+            which = np.flatnonzero((batch.status > Status.TOLERANCE_MISSED) & ~settled & (choice >= 0))
+            start[which] = choice[which]
+            self._find_routes(run, which)
+        self._tighten(run)
+        batch.record[:, 0] = np.where(batch.status <= Status.TOLERANCE_MISSED, start, -1)
+        return batch
+
+    def _find_routes(self, run: _Run, which: np.ndarray) -> None:
+        """Try large stairs, then stairs that track the line, and bend the line if it has no path."""
+        batch, tries = run.batch, run.tries
+        for bend in range(run.goal.first_route != routes.STRAIGHT, len(_BENDS)):
+            if not which.size:
+                return
+            sources, targets, free = (
+                run.starts.points[tries.start[which]],
+                batch.points[which],
+                batch.free[which],
+            )
+            batch.record[which, 1] = bend
+            tries.waypoint[which] = _waypoints(sources, targets, free, bend) if bend else sources
+            trusted = np.where(self._stays_in_tube(sources, targets), TRUSTING, WINDING)
+            tries.test[which] = np.where(free, trusted, TRACKING)
+            status = self._try(run, which)
+            again = (status > Status.SINGULAR) & free
+            tries.test[which[again]] = TRACKING
+            status[again] = self._try(run, which[again])
+            which = which[status == Status.NO_PATH]
+
+    def _stays_in_tube(self, sources: np.ndarray, targets: np.ndarray) -> np.ndarray:
+        """Whether the masters are analytic at every corner between a start and a target in the tube."""
+        level = sources[..., 2] == targets[..., 2]
+        inside = (sources[..., 2] * self._signs >= 0) & (level | (self._signs != 0))
+        return self._analytic & (inside if self._plain_tube else inside & level).all(axis=1)
+
+    def _tighten(self, run: _Run) -> None:
+        """Repeat with finer steps the points that missed their tolerance, for as long as that helps."""
+        batch, goal, tolerance = run.batch, run.goal, run.tries.tolerance
+        finest = self._methods[goal.quad].finest
+        which = np.flatnonzero(batch.status == Status.TOLERANCE_MISSED)
+        for _ in range(3):
+            which = which[(tolerance[which, 0] > finest) | (tolerance[which, 1] > finest * goal.atol)]
+            if not which.size:
+                return
+            before = _excess(batch, goal)[which]
+            tolerance[which] *= np.clip(0.1 / before, 1e-6, 0.03)[:, None]
+            tolerance[which, 0] = np.maximum(tolerance[which, 0], finest)
+            status = self._try(run, which, worst=Status.TOLERANCE_MISSED)
+            which = which[(status == Status.TOLERANCE_MISSED) & (_excess(batch, goal)[which] < before / 3)]
+
+    def _try(self, run: _Run, which: np.ndarray, worst: Status = Status.ROOT_SIGN) -> np.ndarray:
+        """Travel to some points and return their statuses. A failure does not replace a better answer."""
+        if not which.size:
+            return np.zeros(0, np.uint8)
+        batch, goal, tries = run.batch, run.goal, Tries(*(array[which] for array in run.tries))
+        part = _blank(
+            batch.points[which], batch.candidates[which], batch.free[which], batch.high.shape[1], goal.quad
+        )
+        travel = travel_quad if goal.quad else travel_double
+        travel(
+            self._traveller(goal.quad), Journey(run.starts, tries, part, float(goal.rtol), float(goal.atol))
+        )
+        run.tries.allowance[which] = tries.allowance
+        kept = (part.status <= worst) & (part.status != Status.NO_PATH)
+        for name in ("high", "errors", "status", *(("low",) if goal.quad else ())):
+            getattr(batch, name)[which[kept]] = getattr(part, name)[kept]
+        batch.record[which[kept], 2:] = part.record[kept, 2:]
+        return part.status
+
+    def _traveller(self, quad: bool) -> Pinned:
+        known: dict[bool, Pinned] = vars(self._local).setdefault("travellers", {})
+        if quad not in known:
+            geometry, equation = self.tables.geometry, self.tables.equation
+            integrator = make_integrator(self.tables, self._methods[quad].scheme)
+            zeros = len(integrator.leg.position)
+            traveller = Traveller(
+                integrator,
+                self._strategy,
+                make_staircase(geometry, self._strategy == paths.STRAIGHT),
+                make_polygon(zeros),
+                make_graph(zeros),
+                make_solution(len(equation.slot), geometry.forms.roots),
+                make_state(geometry, equation),
+            )
+            known[quad] = Pinned(traveller)
+        return known[quad]
+
+
+def _blank(points: np.ndarray, candidates: np.ndarray, free: np.ndarray, slots: int, quad: bool) -> Batch:
+    """A batch of which no point has been reached."""
+    count = len(points)
+    high, low = (np.full((rows, slots), complex(np.nan, np.nan)) for rows in (count, count if quad else 0))
+    status, record = np.full(count, Status.NO_PATH, np.uint8), np.zeros((count, 4), np.int32)
+    return Batch(points, candidates, free, high, low, np.full((count, slots), np.nan), status, record)
+
+
+def _excess(batch: Batch, goal: Goal) -> np.ndarray:
+    """For each point, its worst error over the tolerance."""
+    with np.errstate(over="ignore"):
+        return (batch.errors / (goal.atol + goal.rtol * np.abs(batch.high) + 1e-300)).max(axis=1)
+
+
+def _waypoints(sources: np.ndarray, targets: np.ndarray, free: np.ndarray, bend: int) -> np.ndarray:
+    """Points a real step off each line; a tiny one where the line itself defines the value."""
+    a, b = (points[..., 0] + 1j * points[..., 2] for points in (sources, targets))
+    smaller, larger = np.minimum(abs(a), abs(b)), np.maximum(abs(a), abs(b))
+    scale = np.where(smaller > 0, smaller, np.where(larger > 0, larger, larger.max(axis=1, keepdims=True)))
+    slant = np.sin(bend + np.arange(1.0, a.shape[1] + 1) ** 2)  # so that nothing lines up
+    step = _BENDS[bend] * np.where(free, 1.0, 1e-4)[:, None] * scale * slant
+    return pack_points(a + (b - a) * (0.3319 + 0.1073 * bend) + step)

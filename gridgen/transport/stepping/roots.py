@@ -1,0 +1,87 @@
+"""Roots on a leg, as a constant times the product of sqrt(v - e_j) over the zeros of the radicand.
+
+Each factor's cut runs parallel to the negative real axis. Where it would cross the segment in hand or lie
+close to it, it is rotated to point down, or else up or right. A new leg or a rotation changes the product
+by a phase, which the constant takes up, so the root itself is continuous.
+
+The product only picks the sign. The digits come from the radicand, whose zeros may be ill-conditioned.
+"""
+
+from __future__ import annotations
+
+import cmath
+from typing import NamedTuple
+
+import numpy as np
+
+from gridgen.transport.forms import Forms
+from gridgen.transport.jit import inlined, kernel
+from gridgen.transport.lanes import Value, cast, conjugate, scalar, sqrt
+from gridgen.transport.loops import span
+from gridgen.transport.polynomials import rounded, size
+from gridgen.transport.stepping.legs import Leg
+from gridgen.transport.stepping.scheme import DOUBLE
+from gridgen.transport.tables import Geometry
+
+
+class Cuts(NamedTuple):
+    turn: np.ndarray  # [zero]: the cut lies where turn * (v - e) is negative
+    constant: np.ndarray  # [root]
+
+
+def make_cuts(geometry: Geometry, leg: Leg) -> Cuts:
+    return Cuts(np.ones_like(leg.position), np.ones(geometry.forms.roots, complex))
+
+
+@kernel
+def lay_cuts(forms: Forms, leg: Leg, begin: complex, end: complex, phases: np.ndarray, cuts: Cuts) -> None:
+    """Keep the cuts off a segment, and match the roots to ``phases``, their directions at its beginning."""
+    for j in span(0, leg.first[-1] if forms.roots else 0):
+        a, b = begin - leg.position[j], end - leg.position[j]
+        turn = 1 + 0j
+        for other in (-1j, 1j, -1 + 0j):
+            if not _avoids_cut(turn * a, turn * b):
+                turn = other
+        cuts.turn[j] = turn / size(a)
+    for r in span(0, forms.roots):
+        cuts.constant[r] = 1.0
+        constant = phases[r] * scalar(root_phase(forms, leg, cuts, r, cast(DOUBLE, begin))).conjugate()
+        cuts.constant[r] = constant / size(constant)
+
+
+@inlined
+def _avoids_cut(a: complex, b: complex) -> bool:
+    """Whether the segment from a to b stays 14 degrees away from the negative axis."""
+    if min(4 * abs(a.imag) + a.real, 4 * abs(b.imag) + b.real) <= 0:
+        return False
+    return (a.imag < 0) == (b.imag < 0) or a.real * abs(b.imag) + b.real * abs(a.imag) > 0
+
+
+@kernel
+def root_phase(forms: Forms, leg: Leg, cuts: Cuts, root: int, v: Value) -> Value:
+    """A positive multiple of the root at v."""
+    phase = cast(DOUBLE, cuts.constant[root])
+    for i in span(forms.first_power[root] + 0, forms.first_power[root + 1] + 0):
+        for j in span(leg.first[forms.base[i]], leg.first[forms.base[i] + 1]):
+            factor = sqrt((v - leg.position[j]) * cuts.turn[j])
+            for _ in span(0, abs(forms.power[i] + 0)):
+                phase = phase * (factor if forms.power[i] > 0 else conjugate(factor))
+    return phase
+
+
+@kernel
+def leave_branch_points(geometry: Geometry, leg: Leg, phases: np.ndarray) -> None:
+    """Roots that vanish or diverge at v = 0 set out as the principal ones."""
+    forms, coefficients = geometry.forms, leg.line.coefficients
+    for r in span(0, forms.roots):
+        if 0 < size(phases[r]) < np.inf:
+            continue
+        radicand = complex(forms.radicand_scale[r, 0])
+        for i in span(forms.first_power[r] + 0, forms.first_power[r + 1] + 0):
+            k = 4 * geometry.polynomials.block[forms.base[i]]
+            while rounded(coefficients, k) == 0:
+                k += 1
+            lead = rounded(coefficients, k) / size(rounded(coefficients, k))
+            for _ in span(0, abs(forms.power[i] + 0)):
+                radicand *= lead if forms.power[i] > 0 else lead.conjugate()
+        phases[r] = cmath.sqrt(complex(radicand.real, radicand.imag + 0.0))

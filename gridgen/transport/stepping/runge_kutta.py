@@ -1,0 +1,46 @@
+"""A step of an embedded explicit Runge-Kutta pair.
+
+k_s = h f'(c_s, y + sum_j a_sj k_j),    change = sum_s b_s k_s,    estimate = |sum_s (b_s - b*_s) k_s|
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+
+import numpy as np
+
+from gridgen.transport.jit import inlined, kernel
+from gridgen.transport.lanes import Value, abs2, cast, fma, load, scalar, settle, store
+from gridgen.transport.loops import span
+from gridgen.transport.stepping.derivative import differentiate
+from gridgen.transport.stepping.scheme import QUAD, Method, Round, Scheme, Stages, make_scheme, weight
+from gridgen.transport.tables import Equation
+
+
+def embedded_pair(matrix: Sequence[str], fifth: str, fourth: str, quad: bool) -> Method:
+    """From the rows of a Butcher tableau. The work grows as tolerance^(-1/5), hence the limit in quad."""
+    *rows, result, embedded = ([Fraction(x) for x in row.split()] for row in ("", *matrix, fifth, fourth))
+    difference = [b - other for b, other in zip(result, embedded, strict=True)]
+    scheme = make_scheme([Round([sum(row, Fraction(0)) for row in rows], 5)], [*rows, result, difference])
+    return Method(scheme, 1e-4, 1e-20) if quad else Method(scheme, 1e-2, 1e-16)
+
+
+@kernel
+def runge_kutta(kind: Value, equation: Equation, scheme: Scheme, values: np.ndarray, stages: Stages) -> None:
+    count = len(scheme.weights) - 2
+    for s in span(0, count):
+        for i in span(0, len(equation.slot)):
+            store(stages.argument, i, _combine(cast(kind, load(QUAD, values, i)), scheme, s, s, stages, i))
+        differentiate(kind, equation, stages, s, stages.rows[s])
+    for i in span(0, len(equation.slot)):
+        store(stages.change, i, _combine(kind, scheme, count, count, stages, i))
+        stages.estimate[i] = math.sqrt(scalar(abs2(_combine(kind, scheme, count + 1, count, stages, i))))
+
+
+@inlined
+def _combine(value: Value, scheme: Scheme, row: int, count: int, stages: Stages, i: int) -> Value:
+    for s in span(0, count):
+        value = fma(weight(value, scheme, row, s), load(value, stages.rows[s], i), value)
+    return settle(value)
