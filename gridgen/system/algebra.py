@@ -12,7 +12,14 @@ from fractions import Fraction
 from flint import fmpq_mpoly_ctx
 
 from gridgen.system.model import Exact, Polynomial
-from gridgen.system.numbers import evaluate_constant, exact_node, rational_root, to_fmpq, to_fraction
+from gridgen.system.numbers import (
+    evaluate_constant,
+    exact_node,
+    is_rational,
+    rational_root,
+    to_fmpq,
+    to_fraction,
+)
 from gridgen.system.ratio import MAX_DEGREE, ExpressionError, Ratio
 from gridgen.system.syntax import Call, Node, Number
 
@@ -20,8 +27,6 @@ Element = dict[int, Ratio]
 
 MAX_PARAMETERS = 32
 MAX_ROOT_PRODUCTS = 256
-_SHORT_BITS = 160
-"""A fraction of fewer bits is no irrational number that was rounded."""
 
 
 def bits(mask: int) -> tuple[int, ...]:
@@ -74,7 +79,7 @@ class Algebra:
 
     def constant(self, name: str, value: Exact) -> Element:
         """A number if the value is a real rational, otherwise the one parameter that has this value."""
-        if not value.im and value.re.numerator.bit_length() + value.re.denominator.bit_length() < _SHORT_BITS:
+        if is_rational(value):
             return self.number(value.re)
         values = [known for _, known in self.parameters]
         if value not in values:

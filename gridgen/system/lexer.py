@@ -36,10 +36,12 @@ _LITERAL = re.compile(
 _TOKEN = re.compile(
     r"\s*+(?:(?P<zeros>,(?:\s*+0\s*+,)++)"
     rf"|(?P<box>{re.sub(r'[?]P<[a-z]+>', '?:', _DERIVATIVE_BOX.pattern)})"
+    r'|(?P<string>"(?:[^"\\]++|\\[\s\S])*+")'
     r"|(?P<comment>\(\*)"
-    r"|(?P<operator>\*\*|->|:>|:=|==|\\\[(?:Rule|RuleDelayed|Equal)\]|[-+*/^,;='()\[\]{}\u2212\u2192])"
+    r"|(?P<operator>\*\*|//\.(?![0-9])|/\.(?![0-9])|//|<\||\|>|->|:>|:=|==|\\\[(?:Rule|RuleDelayed|Equal)\]|[-+*/^,;='()\[\]{}\u2212\u2192])"
     rf"|(?P<number>{re.sub(r'[?]P<[a-z]+>', '?:', _LITERAL.pattern)})(?P<imaginary>[ij](?![\w\[]))?"
-    r"|(?P<name>(?:[A-Za-z_$\u0391-\u03f5]|\\\[[A-Za-z]+\])(?:[A-Za-z0-9_$\u0391-\u03f5]|\\\[[A-Za-z]+\])*+)"
+    r"|(?:Global`|System`)?"
+    r"(?P<name>(?:[A-Za-z_$\u0391-\u03f5]|\\\[[A-Za-z]+\])(?:[A-Za-z0-9_$\u0391-\u03f5]|\\\[[A-Za-z]+\])*+)"
     r"|(?P<end>\Z)|(?P<other>.))"
 )
 _OPERATORS = {
@@ -64,7 +66,7 @@ _NAMES = {
 
 class Token(NamedTuple):
     kind: str
-    """``number``, ``name``, ``box``, ``end``, an operator, or ``zeros`` for a run such as ``, 0, 0,``."""
+    """``number``, ``name``, ``string``, ``box``, ``end``, an operator, or ``zeros`` for a run such as ``, 0, 0,``."""
     text: str
     start: int
     end: int

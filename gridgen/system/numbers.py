@@ -23,6 +23,7 @@ MAX_NUMBER_BITS = 400_000
 """The size of the largest numerator or denominator that a power may make: about 120,000 digits."""
 
 _PRECISIONS = (384, 1536)
+_SHORT_BITS = 160
 _MAX_ARGUMENT = 10**4
 _ONE = Exact(Fraction(1))
 
@@ -110,6 +111,11 @@ def evaluate_with_error(
         with flint.ctx.workprec(_PRECISIONS[0]):
             error += float(_ball(_Evaluation(where, constants or {}, uncertainty).value(node)).rad())
     return value, _as_error(error, where)
+
+
+def is_rational(value: Exact) -> bool:
+    """Whether a value is real, and too short a fraction to be an irrational number that was rounded."""
+    return not value.im and value.re.numerator.bit_length() + value.re.denominator.bit_length() < _SHORT_BITS
 
 
 def rational_root(value: Fraction) -> Fraction | None:

@@ -1,7 +1,8 @@
 r"""A parser for infix and Mathematica syntax. It builds a tree and evaluates nothing.
 
-From the loosest binding to the tightest: ``=``, ``->``, ``==``, ``+ -``, ``* /`` and a blank, a sign,
-``^``, ``f[x]``. ``\[Name]`` is the symbol ``Name``; ``2i`` is ``2*I`` and ``(1,2)`` is ``1 + 2*I``.
+From the loosest binding to the tightest: ``=``, ``//``, ``/.``, ``->``, ``==``, ``+ -``, ``* /`` and a
+blank, a sign, ``^``, ``f[x]``. An association is a list, and ``"a"`` is ``String(a)``.
+``\[Name]`` is the symbol ``Name``; ``2i`` is ``2*I`` and ``(1,2)`` is ``1 + 2*I``.
 ``f[a][b]`` is ``Apply(f[a], b)``. The sign of a literal is part of its value.
 """
 
@@ -27,9 +28,11 @@ _FUNCTIONS = frozenset({"sqrt", "log", "ln", "exp", "polylog", "abs", "arctan", 
 """Names, in any letter case, that take round brackets. Any other name before a bracket multiplies it."""
 _GREEK_FUNCTIONS = frozenset({"zeta", "gamma"})
 """These may also be variables, so they are functions only with no blank before the bracket."""
-_RELATIONS = {"=": "Set", "->": "Rule", "==": "Equal"}
-_CLOSERS = {"(": ")", "[": "]", "{": "}"}
-_OPERANDS = frozenset({"number", "name", "box", "(", "{"})
+_RELATIONS = {"=": "Set", "//": "", "/.": "ReplaceAll", "//.": "ReplaceRepeated", "->": "Rule", "==": "Equal"}
+_RANKS = {"=": 0, "//": 1, "/.": 2, "//.": 2, "->": 3, "==": 4}
+_FROM_THE_LEFT = ("//", "/.", "//.")
+_CLOSERS = {"(": ")", "[": "]", "{": "}", "<|": "|>"}
+_OPERANDS = frozenset({"number", "name", "box", "string", "(", "{", "<|"})
 
 
 class Statement(NamedTuple):
@@ -108,12 +111,18 @@ class _Parser:
             raise self.source.error(self.token.start, f"nested more than {MAX_NESTING} levels deep")
 
     def relation(self, loosest: int = 0) -> Node:
-        """A sum, or sums joined by relations from the ``loosest``-th of _RELATIONS on."""
+        """A sum, or sums joined by relations of at least the rank ``loosest``."""
         node, depth = self.sum(), self.depth
-        while self.token.kind in _RELATIONS and (rank := list(_RELATIONS).index(self.token.kind)) >= loosest:
-            head = _RELATIONS[self.advance().kind]
+        while self.token.kind in _RELATIONS and _RANKS[self.token.kind] >= loosest:
+            operator = self.advance()
             self.descend()
-            node = Call(head, (node, self.relation(rank)))
+            right = self.relation(_RANKS[operator.kind] + (operator.kind in _FROM_THE_LEFT))
+            if operator.kind != "//":
+                node = Call(_RELATIONS[operator.kind], (node, right))
+            elif isinstance(right, Symbol):
+                node = Call(right.name, (node,))
+            else:
+                raise self.source.error(operator.start, "expected the name of a function after '//'")
         self.depth = depth
         return node
 
@@ -172,7 +181,9 @@ class _Parser:
         if token.kind == "box":
             line, _ = self.source.position(self.advance().start)
             return self.applied(parse_expression(unboxed(token), f"{self.source.where}: line {line}: box"))
-        if token.kind == "{":
+        if token.kind == "string":
+            return Call("String", (Symbol(self.advance().text[1:-1]),))
+        if token.kind in ("{", "<|"):
             return Call("List", self.sequence())
         if token.kind != "(":
             raise self.unexpected("a number, a name or a bracket")

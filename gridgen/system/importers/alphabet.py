@@ -93,7 +93,7 @@ class Alphabet:
             return f"{node.head}[{', '.join(self.text(arg, where) for arg in node.args)}]"
         raise InputError(
             f"{where}: {name or getattr(node, 'head', '')} is not defined; add the file that defines it, "
-            "or give its value with --point (a variable) or --constant"
+            "or name it with --point (a variable), --constant, --eps or --dimension"
         )
 
     def _operation(self, node: Call, where: str) -> str:

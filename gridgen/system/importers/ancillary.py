@@ -76,7 +76,10 @@ def _derivatives(request: Request) -> Derivatives:
 
 def _document(request: Request, derivatives: Derivatives) -> Document:
     """The files that are left, and the dimension as one more definition."""
-    document = read_document(path for path in request.files if path not in derivatives.used)
+    shared = [selection.path for selection in request.derivatives.values() if selection.name]
+    document = read_document(
+        dict.fromkeys([*(f for f in request.files if f not in derivatives.used), *shared])
+    )
     if dimension := request.dimension or derivatives.dimension:
         node = parse_expression(re.sub(r"\beps\b", request.eps or "eps", dimension), "--dimension")
         document.definitions.update({name: [Item(name, node, "--dimension")] for name in ("d", "D")})
@@ -159,7 +162,7 @@ def _add_table(
         parts.notes.append(
             f"Basis: T.f, with T from {request.rotation.path}; the values are taken to be in it."
         )
-    powers = {key[3] for key in coefficients}
+    powers = {None if re.search(r"\beps\b", key[4]) else key[3] for key in coefficients}
     shift = 0
     if powers == {0}:
         parts.notes.append(_NO_EPS)

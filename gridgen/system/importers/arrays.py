@@ -6,9 +6,9 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from gridgen.errors import InputError
-from gridgen.system.importers.document import Item, integer, is_call
+from gridgen.system.importers.document import Item, integer, is_array, is_call
 from gridgen.system.parser import ZERO
-from gridgen.system.syntax import Node, Number, Symbol
+from gridgen.system.syntax import Call, Node, Number, Symbol
 
 MAX_DIMENSION = 100_000
 
@@ -41,6 +41,8 @@ def _collect(node: Node, prefix: Index, entries: dict[Index, Node]) -> Index:
         shape, found = _sparse(node.args)
         entries.update((prefix + index, value) for index, value in found.items() if value is not ZERO)
         return shape
+    if is_call(node, "Plus", "Times") and is_array(node):
+        return _combine(node, prefix, entries)
     if not is_call(node, "List"):
         entries[prefix] = node
         return ()
@@ -55,6 +57,22 @@ def _collect(node: Node, prefix: Index, entries: dict[Index, Node]) -> Index:
                 f"but part {[*prefix, 1]} has shape {list(shapes[0])}"
             )
     return (len(shapes), *(shapes[0] if shapes else ()))
+
+
+def _combine(node: Call, prefix: Index, entries: dict[Index, Node]) -> Index:
+    """A sum of arrays of one shape, or a multiple of one array."""
+    scalars = [arg for arg in node.args if not is_array(arg)]
+    parts: dict[Index, list[Node]] = {}
+    shapes = []
+    for array in filter(is_array, node.args):
+        own: dict[Index, Node] = {}
+        shapes.append(_collect(array, prefix, own))
+        for index, value in own.items():
+            parts.setdefault(index, []).append(value)
+    if len(shapes) > 1 if node.head == "Times" else scalars or len(set(shapes)) > 1:
+        raise ValueError("only multiples of a list, and sums of lists of one shape, are read; write it out")
+    entries.update((index, Call(node.head, (*scalars, *values))) for index, values in parts.items())
+    return shapes[0]
 
 
 def _sparse(args: tuple[Node, ...]) -> tuple[Index, dict[Index, Node]]:

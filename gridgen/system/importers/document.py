@@ -10,7 +10,9 @@ from typing import NamedTuple, TypeGuard
 
 from gridgen.errors import InputError
 from gridgen.system.importers.request import Selection
+from gridgen.system.importers.statements import Session, is_command
 from gridgen.system.parser import parse_statements
+from gridgen.system.ratio import located
 from gridgen.system.syntax import Call, Node, Number, Symbol
 from gridgen.system.text import read_text
 
@@ -50,7 +52,7 @@ class Document:
         elif is_call(node, "List") and node.args and all(is_call(arg, "Rule", "Equal") for arg in node.args):
             for rule in node.args:
                 self.add(item._replace(node=rule))
-        elif is_call(node, "List", "SparseArray"):
+        elif is_array(node):
             self.arrays.append(item)
         elif named:
             self.definitions.setdefault(without_brackets(item.name), []).append(item)
@@ -67,10 +69,8 @@ class Document:
 
 
 def read_document(paths: Iterable[Path]) -> Document:
-    document = Document()
+    document, items = Document(), []
     for path in paths:
-        if path.is_dir():
-            raise InputError(f"{path}: this is a folder; name the files in it that hold the equation")
         text = _HASH_COMMENT.sub("", read_text(path))
         name = re.sub(r"\W", "_", stem(path))
         lines = [(number, line) for number, line in enumerate(text.splitlines(), 1) if line.strip()]
@@ -81,9 +81,31 @@ def read_document(paths: Iterable[Path]) -> Document:
                 raise InputError(f"{path}: a table called {name} is given twice")
             document.tables[name] = [Row(line.partition("#")[0], f"{path}: line {n}") for n, line in lines]
             continue
-        for node, line in parse_statements(text, str(path)):
-            document.add(Item(name, node, f"{path}: line {line}"))
+        items += _items(text, name, path)
+    for item in _evaluated(items):
+        document.add(item)
     return document
+
+
+def _items(text: str, name: str, path: Path) -> list[Item]:
+    return [Item(name, node, f"{path}: line {line}") for node, line in parse_statements(text, str(path))]
+
+
+def _evaluated(items: list[Item]) -> list[Item]:
+    """The statements that give data. ``A = A /. rules`` takes the place of the earlier A."""
+    session = Session([item.node for item in items])
+    done: list[Item] = []
+    for item in items:
+        with located(item.where):
+            node = session.evaluate(item.node, item.where)
+        match item.node:
+            case Call("Set", (name, Call("ReplaceAll" | "ReplaceRepeated", (target, _)))) if name == target:
+                done = [
+                    old for old in done if not (is_call(old.node, "Set") and old.node.args[:1] == (name,))
+                ]
+        if not is_command(node):
+            done.append(item._replace(node=node))
+    return done
 
 
 def stem(path: Path) -> str:
@@ -93,8 +115,8 @@ def stem(path: Path) -> str:
 
 def read_statements(path: Path) -> list[Item]:
     """The expressions of a Mathematica file, with lists taken apart."""
-    items = []
-    for node, line in parse_statements(_HASH_COMMENT.sub("", read_text(path)), str(path)):
+    items: list[Item] = []
+    for name, node, where in _evaluated(_items(_HASH_COMMENT.sub("", read_text(path)), stem(path), path)):
         pending = [
             node.args[-1] if is_call(node, "Set") and node.args and is_call(node.args[-1], "List") else node
         ]
@@ -102,7 +124,7 @@ def read_statements(path: Path) -> list[Item]:
             if is_call(node := pending.pop(), "List"):
                 pending += reversed(node.args)
             else:
-                items.append(Item(stem(path), node, f"{path}: line {line}, entry {len(items) + 1}"))
+                items.append(Item(name, node, f"{where}, entry {len(items) + 1}"))
     return items
 
 
@@ -124,6 +146,13 @@ def is_call(node: Node, *heads: str) -> TypeGuard[Call]:
     return isinstance(node, Call) and node.head in heads
 
 
+def is_array(node: Node) -> bool:
+    """Whether ``node`` is a list or a SparseArray, a multiple of one, or a sum of such."""
+    return is_call(node, "List", "SparseArray") or (
+        is_call(node, "Plus", "Times") and any(map(is_array, node.args))
+    )
+
+
 def integer(node: Node) -> int | None:
     return int(node.value) if isinstance(node, Number) and node.value.denominator == 1 else None
 
@@ -140,8 +169,8 @@ def plain_name(node: Node) -> str | None:
         if not isinstance(arg, Symbol) and (index is None or not 0 <= index < 10**9):
             return None
         parts.append(arg.name if isinstance(arg, Symbol) else str(index))
-    head = parts.pop(0) if node.head == "Subscript" else node.head
-    return head + "_".join(parts)
+    head = parts.pop(0) if node.head in ("Subscript", "String") else node.head
+    return head + "_".join(parts) if node.head != "String" or head.isidentifier() else None
 
 
 def families(items: Iterable[Item]) -> dict[str, dict[int, Item]]:

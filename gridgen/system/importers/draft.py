@@ -16,8 +16,11 @@ from gridgen.errors import GridgenError, InputError
 from gridgen.system.importers.alphabet import fraction_text
 from gridgen.system.model import System
 
-Coefficients = dict[tuple[str, int, int, int], Fraction]
-"""The non-zero coefficient of each (letter, row, column, power of eps); rows and columns count from 1."""
+Coefficients = dict[tuple[str, int, int, int, str], Fraction]
+"""The non-zero coefficient of each (letter, row, column, power of eps, text of any other factor).
+
+Rows and columns count from 1.
+"""
 
 
 @dataclass(frozen=True)
@@ -71,7 +74,7 @@ def matrix_table(coefficients: Coefficients, letters: list[str], eps_factor: int
     terms = defaultdict(list)
     for key in sorted(coefficients, key=lambda key: (rank[key[0]], *key[1:])):
         power = key[3] - eps_factor
-        terms[key[:3]].append(fraction_text(coefficients[key]) + (f"*eps^{power}" if power else ""))
+        terms[key[:3]].append(fraction_text(coefficients[key]) + key[4] + (f"*eps^{power}" if power else ""))
     rows = (
         f"{letter} {row} {column} {'+'.join(parts).replace('+-', '-')}\n"
         for (letter, row, column), parts in terms.items()

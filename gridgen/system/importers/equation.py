@@ -14,6 +14,7 @@ from gridgen.system.importers.document import (
     Item,
     Row,
     families,
+    is_array,
     is_call,
     listing,
     split_index,
@@ -68,8 +69,8 @@ def find_equation(
         letters, kind = _pair_letters(matrices, document, request, alphabet)
     coefficients: Coefficients = {}
     for entry in matrices.entries:
-        for (letter, power), value in expander.expand(entry.node, entry.where).items():
-            key = (_one_letter(letter, entry, letters), entry.row, entry.column, power)
+        for (letter, power, factor), value in expander.expand(entry.node, entry.where).items():
+            key = (_one_letter(letter, entry, letters), entry.row, entry.column, power, factor)
             coefficients[key] = coefficients[key] + value if key in coefficients else value
     coefficients = {key: value for key, value in coefficients.items() if value}
     if not coefficients:
@@ -97,9 +98,9 @@ def _may_be_matrices(item: Item) -> bool:
     if not is_call(item.node, "List"):
         return True
     first = item.node.args[0] if item.node.args else None
-    if first is None or not is_call(first, "List", "SparseArray"):
+    if first is None or not is_array(first):
         return False
-    return first.head == "SparseArray" or not any(is_call(arg, "Rule") for arg in first.args)
+    return not is_call(first, "List") or not any(is_call(arg, "Rule") for arg in first.args)
 
 
 def _candidates(arrays: list[Array], document: Document) -> dict[str, _Matrices]:

@@ -1,7 +1,8 @@
-"""A matrix entry as a rational combination of logarithms and powers of eps."""
+"""A matrix entry as a sum of logarithms, each times a constant and a function of eps."""
 
 from __future__ import annotations
 
+import re
 from fractions import Fraction
 
 from gridgen.errors import InputError
@@ -9,15 +10,17 @@ from gridgen.system.importers.alphabet import Alphabet, is_logarithm
 from gridgen.system.importers.document import is_call, plain_name
 from gridgen.system.importers.request import Request
 from gridgen.system.model import Exact
-from gridgen.system.numbers import MAX_NUMBER_BITS
+from gridgen.system.numbers import MAX_NUMBER_BITS, is_rational
 from gridgen.system.syntax import Call, Node, Number
 
 MAX_EPS_POWER = 64
+MAX_PRODUCTS = 100_000
 
-Combination = dict[tuple[str | None, int], Fraction]
-"""The non-zero coefficient of each (letter or None, power of eps)."""
+Combination = dict[tuple[str | None, int, str], Fraction]
+"""The non-zero coefficient of each (letter or None, power of eps, text of any other factor)."""
 
-_UNIT = (None, 0)
+_UNIT = (None, 0, "")
+_NAME = re.compile(r"[^\W\d][\w$]*")
 
 
 class Expander:
@@ -28,7 +31,7 @@ class Expander:
         self._variables = request.point
         self._eps = request.eps_names
         self._named: dict[str, Combination | None] = {
-            name: _constant(value.re) for name, value in constants.items() if not value.im
+            name: _constant(value.re) for name, value in constants.items() if is_rational(value)
         }
 
     def expand(self, node: Node, where: str) -> Combination:
@@ -48,31 +51,52 @@ class Expander:
                 product = _multiply(product, self.expand(arg, where), where)
             return product
         if is_call(node, "Power") and len(node.args) == 2:
-            return _power(self.expand(node.args[0], where), self.expand(node.args[1], where), where)
+            return self._power(node, where)
         if isinstance(node, Call) and is_logarithm(node):
             argument = node.args[0]
             if node.head.lower() != "dlog" or not is_logarithm(argument):
-                return {(self._alphabet.letter(argument, where), 0): Fraction(1)}
+                return {(self._alphabet.letter(argument, where), 0, ""): Fraction(1)}
         return self._name(node, where)
 
     def _name(self, node: Node, where: str) -> Combination:
         name = plain_name(node)
         if name in self._eps:
-            return {(None, 1): Fraction(1)}
+            return {(None, 1, ""): Fraction(1)}
         if name not in self._named and (item := self._alphabet.definition(node)):
             self._named[item.name] = None
             self._named[item.name] = self.expand(item.node, f"{where}: {item.name}")
         if name is not None and (known := self._named.get(name)) is not None:
             return known
-        if name in self._variables:
-            raise InputError(
-                f"{where}: the variable {name} stands outside a logarithm. Entries must be rational "
-                "combinations of Log[letter]; name derivative matrices with --derivative"
-            )
-        raise InputError(
-            f"{where}: {name or getattr(node, 'head', '')} is not a rational number, eps or a logarithm. "
-            "Name the regulator with --eps, or give a constant with --constant"
-        )
+        return self._factor(node, where)
+
+    def _factor(self, node: Node, where: str) -> Combination:
+        """A coefficient that is no polynomial in eps with rational coefficients, kept as text."""
+        text = self._alphabet.text(node, where)
+        pending, seen = _NAME.findall(text), set()
+        while pending:
+            if (name := pending.pop()) in self._variables:
+                raise InputError(
+                    f"{where}: the variable {name} stands outside a logarithm. Entries must be constant "
+                    "multiples of Log[letter]; name derivative matrices with --derivative"
+                )
+            if name not in seen:
+                seen.add(name)
+                pending += _NAME.findall(self._alphabet.roots.get(name, ""))
+        return {(None, 0, f"*({text})"): Fraction(1)}
+
+    def _power(self, node: Call, where: str) -> Combination:
+        base, exponent = (self.expand(arg, where) for arg in node.args)
+        count = exponent.get(_UNIT, Fraction(0))
+        whole = not exponent.keys() - {_UNIT} and count.denominator == 1
+        if not base and count <= 0:
+            raise InputError(f"{where}: a denominator is 0")
+        if any(letter for letter, _, _ in (*base, *exponent)):
+            if not whole or count != 1:
+                raise InputError(f"{where}: a power of a logarithm; entries must be linear in them")
+            return base
+        if not whole or any(factor for _, _, factor in base) or (count < 0 and len(base) > 1):
+            return self._factor(node, where)
+        return _whole_power(base, int(count), where)
 
 
 def _constant(value: Fraction) -> Combination:
@@ -80,34 +104,31 @@ def _constant(value: Fraction) -> Combination:
 
 
 def _multiply(left: Combination, right: Combination, where: str) -> Combination:
+    if len(left) * len(right) > MAX_PRODUCTS:
+        raise InputError(f"{where}: a product makes more than {MAX_PRODUCTS:,} terms, the limit; expand it")
     product: Combination = {}
-    for (letter, power), value in left.items():
-        for (other_letter, other_power), other_value in right.items():
+    for (letter, power, factor), value in left.items():
+        for (other_letter, other_power, other_factor), other_value in right.items():
             if letter and other_letter:
                 raise InputError(f"{where}: a product of logarithms; entries must be linear in them")
-            key, term = (letter or other_letter, power + other_power), value * other_value
+            key = letter or other_letter, power + other_power, factor + other_factor
+            term = value * other_value
             if abs(key[1]) > MAX_EPS_POWER or _bits(term) > MAX_NUMBER_BITS:
                 raise _too_large(where)
             product[key] = product[key] + term if key in product else term
     return {key: value for key, value in product.items() if value}
 
 
-def _power(base: Combination, exponent: Combination, where: str) -> Combination:
-    count = exponent.get(_UNIT, Fraction(0))
-    if exponent.keys() - {_UNIT} or count.denominator != 1:
-        raise InputError(f"{where}: only whole powers may stand outside a logarithm; rescale the masters")
+def _whole_power(base: Combination, count: int, where: str) -> Combination:
     if len(base) == 1:
-        (((letter, power), value),) = base.items()
-        if letter is None:
-            if abs(power * count) > MAX_EPS_POWER or abs(_bits(value) * count) > MAX_NUMBER_BITS:
-                raise _too_large(where)
-            return {(None, power * int(count)): value ** int(count)}
-    if count < 0:
-        raise InputError(f"{where}: a denominator must be a number other than 0, or a power of eps")
+        (((_, power, _), value),) = base.items()
+        if abs(power * count) > MAX_EPS_POWER or abs(_bits(value) * count) > MAX_NUMBER_BITS:
+            raise _too_large(where)
+        return {(None, power * count, ""): value**count}
     if count > MAX_EPS_POWER:
         raise _too_large(where)
     product = _constant(Fraction(1))
-    for _ in range(int(count)):
+    for _ in range(count):
         product = _multiply(product, base, where)
     return product
 

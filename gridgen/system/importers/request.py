@@ -24,7 +24,7 @@ class Selection(NamedTuple):
 
 @dataclass(frozen=True)
 class Request:
-    files: tuple[Path, ...]
+    files: tuple[Path, ...] = ()
     """Files with matrices, letters and roots, in any order, or their folder."""
     point: dict[str, str] = field(default_factory=dict)
     """The boundary point, unless the files state it. Its names are the variables."""

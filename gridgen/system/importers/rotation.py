@@ -28,10 +28,10 @@ def rotate(
         columns[column].append((row, value))
     inverse_rows = _inverse_rows(matrix, masters, selection)
     rotated: Coefficients = defaultdict(Fraction)
-    for (letter, row, column, power), value in coefficients.items():
+    for (letter, row, column, power, factor), value in coefficients.items():
         for new_row, left in columns[row]:
             for new_column, right in inverse_rows[column]:
-                rotated[letter, new_row, new_column, power] += left * value * right
+                rotated[letter, new_row, new_column, power, factor] += left * value * right
     return {key: value for key, value in rotated.items() if value}
 
 
