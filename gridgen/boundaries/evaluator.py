@@ -83,6 +83,7 @@ class Evaluator:
         self.masters = tuple(system.masters[master] for master in chosen.masters)
         self.variants = None if variants is None else Variants(variants, system)
         self._outputs = Outputs(system, chosen.outputs) if chosen.outputs else None
+        self._goal = self._goal._replace(low_parts=bool(chosen.outputs))
         self._kept, wanted = None, None
         if outputs is not None or max_order is not None:
             self._kept = chosen.masters
@@ -199,7 +200,7 @@ class Evaluator:
         result = Result(values, errors, batch.status, self._all_orders, self.system.masters, low, start, quad)
         if self._outputs is not None:
             masters = Values(batch.high, batch.low, batch.errors)
-            outputs = self._outputs.combine(targets.points, masters, batch.status, self.rtol, self.atol)
+            outputs = self._outputs.combine(targets.points, masters, batch.status, goal)
             shape = count, *self._outputs.shape
             result.outputs = self._outputs.orders
             result.output_values, result.output_errors = (

@@ -37,6 +37,9 @@ class Emitter:
         mask = ir.Constant(ir.VectorType(ir.IntType(32), len(lanes)), lanes)
         return self.b.shuffle_vector(first, second, mask)
 
+    def minimum(self, x: Vector, y: Vector) -> Vector:
+        return self.b.select(self.b.fcmp_ordered("<", x, y), x, y)
+
     # Real numbers
 
     def _two_sum(self, x: Vector, y: Vector) -> Real:

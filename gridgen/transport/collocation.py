@@ -15,11 +15,12 @@ from typing import NamedTuple
 import numpy as np
 
 from gridgen.transport.arrays import aligned
-from gridgen.transport.forms import Nodes, rule_vector
+from gridgen.transport.forms import Nodes
 from gridgen.transport.jit import inlined, kernel
 from gridgen.transport.lanes import (
     COMPLEX_QUAD,
     Value,
+    Zero,
     abs2,
     at,
     back,
@@ -28,7 +29,6 @@ from gridgen.transport.lanes import (
     first,
     fma,
     front,
-    high,
     is_quad,
     load,
     load_parts,
@@ -40,7 +40,10 @@ from gridgen.transport.lanes import (
     total,
 )
 from gridgen.transport.loops import span
+from gridgen.transport.nodes import rule_vector
 from gridgen.transport.quadrature import MAX_BLOCKS, Rules, row
+
+_PAIR: Value = Zero(2, False, False)
 
 
 class Entries(NamedTuple):
@@ -71,7 +74,7 @@ class Sweep(NamedTuple):
     values: np.ndarray
     integrands: np.ndarray
     halves: np.ndarray  # the even and odd part of one integrand
-    sizes: np.ndarray  # [entry]: the square of the integral of its modulus, before cancellation
+    sizes: np.ndarray  # [entry, (the integral of its modulus, before cancellation; that times its round-off in units)], squared
     tails: np.ndarray  # [function]: the last two Legendre coefficients of its integrand, squared
     peaks: np.ndarray  # [function]: the largest term of its Neumann series, squared
 
@@ -85,10 +88,16 @@ def make_sweep(entries: Entries, functions: Functions) -> Sweep:
         values=aligned(vector * count),
         integrands=aligned(vector * widest),
         halves=aligned(vector),
-        sizes=np.zeros(distinct),
+        sizes=np.zeros((distinct, 2)),
         tails=np.zeros(count + 8),
         peaks=np.zeros(count),
     )
+
+
+@inlined
+def unit_of(kind: Value) -> float:
+    """The relative round-off of one operation."""
+    return 2.0**-105 if is_quad(kind) else 2.0**-53
 
 
 @kernel
@@ -96,7 +105,9 @@ def assemble(kind: Value, entries: Entries, slots: np.ndarray, nodes: Nodes, n: 
     """Every entry at the nodes, from the complex forms, and its size."""
     out, sizes, weight = sweep.entries, sweep.sizes, first(real(kind))
     for e in span(0, entries.forms):
-        sizes[e] = nodes.sizes[at(slots, e)]
+        slot = at(slots, e)
+        noise = unit_of(kind) + 2.0**-108 * nodes.conditions[slot]
+        sizes[e, 0], sizes[e, 1] = nodes.sizes[slot], nodes.sizes[slot] * (noise / unit_of(kind)) ** 2
         for b in span(0, n):
             store(out, e * n + b, cast(kind, load(kind * 1j, nodes.forms, at(slots, e) * n + b)))
     if n == 2 and not is_quad(kind):  # the usual rules get code of their own, in which n is a constant
@@ -123,7 +134,7 @@ def _assemble_blocks(
 ) -> None:
     coefficients, sources = entries.coefficient, entries.source
     for i in span(0, len(entries.first_term) - 1):
-        left, right, size, target = kind, kind, high(weight), entries.forms + i
+        left, right, size, target = kind, kind, _PAIR, entries.forms + i
         for t in span(at(entries.first_term, i), at(entries.first_term, i + 1)):
             c, source = load_parts(weight, coefficients, 2 * t, 1), at(sources, t)
             left = fma(c, load(kind, out, source * n + b), left)
@@ -193,11 +204,11 @@ def integrate(
     n: int,
     integrands: np.ndarray,
     before: np.ndarray,
-    keep: float,
+    keep: bool,
     after: np.ndarray,
     sweep: Sweep,
 ) -> None:
-    """Integrate from ``keep`` times the values ``before``: to the nodes, and to the panel's end."""
+    """Integrate from the values ``before``, or from zero unless ``keep``: to the nodes, and to the panel's end."""
     if n == 2 and not is_quad(kind):
         _integrate_rows(kind, rules, feeds, begin, end, 2, integrands, before, keep, after, sweep)
     elif n == 1 and not is_quad(kind):
@@ -216,7 +227,7 @@ def _integrate_rows(
     n: int,
     integrands: np.ndarray,
     before: np.ndarray,
-    keep: float,
+    keep: bool,
     after: np.ndarray,
     sweep: Sweep,
 ) -> None:
@@ -230,12 +241,12 @@ def _integrate_rows(
             store_parts(halves, 4 * (MAX_BLOCKS + b), stride, odd)
             integral = fma(front(rule_vector(kind, rules.weights, rule + b)), even, integral)
             tail = fma(rule_vector(kind, rules.tails, rule + b), concatenate(even, odd), tail)
-        start, change = cast(first(kind), load(COMPLEX_QUAD, before, i)) * keep, total(integral)
-        store(after, i, cast(COMPLEX_QUAD, start + change))
+        start, change = load(COMPLEX_QUAD, before, i) if keep else COMPLEX_QUAD, total(integral)
+        store(after, i, start + change)  # in double too, so that errors scale with the change alone
         sweep.tails[np.uint64(i)] = scalar(abs2(total(front(tail))) + abs2(total(back(tail))))
         if not feeds[np.uint64(i)]:
             continue
-        middle = start + change * 0.5
+        middle = cast(change, start) + change * 0.5
         for b in range(0, n - 1, 2):
             left, right = kind, kind
             for j in range(4 * n):

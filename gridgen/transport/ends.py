@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gridgen.transport.collocation import unit_of
 from gridgen.transport.jit import inlined, kernel
 from gridgen.transport.lanes import (
     COMPLEX_QUAD,
@@ -23,12 +24,12 @@ from gridgen.transport.lanes import (
     real,
     scalar,
     settle,
-    store,
 )
 from gridgen.transport.loops import span
 from gridgen.transport.polynomials import size
 from gridgen.transport.spectral import CURRENT, State
 from gridgen.transport.status import Status
+from gridgen.transport.structure import Derived
 from gridgen.transport.tables import Equation
 
 _OK, _MISSED = range(Status.TOLERANCE_MISSED + 1)
@@ -60,12 +61,9 @@ def load_start(kind: Value, starts: Starts, start: int, slots: np.ndarray, state
     values, errors = state.values[CURRENT], state.errors[CURRENT]
     for i in span(0, len(slots)):
         slot = np.uint64(slots[i])
-        value, errors[i] = cast(COMPLEX_QUAD, starts.high[start, slot]), starts.errors[start, slot]
-        if is_quad(kind):
-            value = value + starts.low[start, slot]
-        else:
-            errors[i] += 2 * size(starts.low[start, slot])
-        store(values, i, value)
+        high, rest = starts.high[start, slot], starts.low[start, slot]
+        values[i, 0], values[i, 1], values[i, 2], values[i, 3] = high.real, rest.real, high.imag, rest.imag
+        errors[i] = starts.errors[start, slot]
     for r in span(0, starts.roots.shape[1]):
         state.phases[CURRENT, r] = starts.roots[start, r]
     state.sampled[CURRENT] = False
@@ -92,17 +90,28 @@ def report(
         out[1][slot] = complex(fill, fill)
     if status != _OK:
         return status
-    values, errors, derived, number = (
-        state.values[CURRENT],
-        state.errors[CURRENT],
-        equation.derived,
-        first(kind),
-    )
-    met, unit = True, 2.0**-104 if is_quad(kind) else 2.0**-52
+    values, errors, met = state.values[CURRENT], state.errors[CURRENT], True
     for i in span(0, len(errors)):
-        met &= _write(
-            cast(number, load(COMPLEX_QUAD, values, i)), errors[i], at(equation.slot, i), tolerance, out
-        )
+        met &= _write(kind, load(COMPLEX_QUAD, values, i), errors[i], at(equation.slot, i), tolerance, out)
+    if is_quad(kind) or len(batch.low):
+        met &= _derive(kind, COMPLEX_QUAD, equation.derived, values, errors, tolerance, out)
+    else:
+        met &= _derive(kind, first(kind), equation.derived, values, errors, tolerance, out)
+    return _OK if met else _MISSED
+
+
+@inlined
+def _derive(
+    kind: Value,
+    number: Value,
+    derived: Derived,
+    values: np.ndarray,
+    errors: np.ndarray,
+    tolerance: tuple[float, float],
+    out: tuple[np.ndarray, np.ndarray, np.ndarray],
+) -> bool:
+    """Write the coefficients that are combinations of the functions, summing in ``number``."""
+    met, unit = True, 3 * unit_of(number)
     for i in span(0, len(derived.slot)):
         value, variance = number, 0.0
         for t in span(at(derived.first_term, i), at(derived.first_term, i + 1)):
@@ -110,24 +119,29 @@ def report(
             function = cast(number, load(COMPLEX_QUAD, values, column))
             value = fma(c, function, value)
             variance += scalar(c) ** 2 * (errors[np.uint64(column)] ** 2 + unit**2 * scalar(abs2(function)))
-        met &= _write(settle(value), math.sqrt(variance), at(derived.slot, i), tolerance, out)
-    return _OK if met else _MISSED
+        met &= _write(kind, settle(value), math.sqrt(variance), at(derived.slot, i), tolerance, out)
+    return met
 
 
 @inlined
 def _write(
+    kind: Value,
     value: Value,
     error: float,
     slot: int,
     tolerance: tuple[float, float],
     out: tuple[np.ndarray, np.ndarray, np.ndarray],
 ) -> bool:
-    """Write one coefficient, and say whether it meets the tolerance."""
-    index = np.uint64(slot)
+    """Write one coefficient, and say whether it meets the tolerance in the precision of ``kind``."""
+    index, rounded = np.uint64(slot), error + rounding(value)
+    out[0][index], out[2][index] = scalar(value), error if len(out[1]) else rounded
     if len(out[1]):
         out[1][index] = scalar(low(value))
-    elif scalar(low(value)) != 0:
-        error += 2.0**-53 * size(scalar(value))
-    out[0][index], out[2][index] = scalar(value), error
-    excess = error - tolerance[1]
+    excess = (error if is_quad(kind) else rounded) - tolerance[1]
     return excess * abs(excess) <= tolerance[0] ** 2 * scalar(abs2(value))
+
+
+@inlined
+def rounding(value: Value) -> float:
+    """What the error must cover if the low part is dropped."""
+    return 2.0**-52 * size(scalar(value)) if scalar(low(value)) != 0 else 0.0

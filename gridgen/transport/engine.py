@@ -35,6 +35,8 @@ class Goal(NamedTuple):
     first_route: int = STRAIGHT
     thorough: bool = True
     """In quad, whether to aim at all its digits, or just at five more than double would."""
+    low_parts: bool = False
+    """Return them in double too. Masters that hardly change keep digits there, which outputs may need."""
 
 
 def pack_points(high: np.ndarray, low: np.ndarray | None = None) -> np.ndarray:
@@ -80,7 +82,7 @@ class Engine:
             candidates,
             free,
             np.empty((count, slots), complex),
-            np.empty((count if goal.quad else 0, slots), complex),
+            np.empty((count if goal.quad or goal.low_parts else 0, slots), complex),
             np.empty((count, slots)),
             np.empty(count, np.uint8),
             np.empty((count, 4), np.int32),

@@ -3,7 +3,7 @@
 With B the integral of an entry's modulus over the panel, e a column's error and f its size,
 
     inherited  = error before + sqrt(sum B^2 e^2)
-    round-off  = unit * sqrt(_TERMS^2 sum B^2 f^2 + _VALUE^2 |value|^2)
+    round-off  = sqrt((unit _TERMS)^2 sum B^2 f^2 + _VALUE^2 |value|^2)
     truncation = the integrand's last Legendre coefficients, extrapolated to degree 2N
 
 and the three add in quadrature. Errors of different columns are taken as independent, while those
@@ -19,7 +19,6 @@ from typing import NamedTuple
 import numpy as np
 
 from gridgen.transport.collocation import Functions, Sweep
-from gridgen.transport.forms import rule_vector
 from gridgen.transport.jit import inlined, kernel
 from gridgen.transport.lanes import (
     COMPLEX_QUAD,
@@ -45,9 +44,10 @@ from gridgen.transport.lanes import (
     total,
 )
 from gridgen.transport.loops import span
+from gridgen.transport.nodes import rule_vector
 from gridgen.transport.quadrature import row
 
-_TERMS, _VALUE, _TAIL = 10.0, 2.0, 4.0
+_TERMS, _VALUE, _TAIL = 10.0, 2.0**-104, 4.0
 _ONE: Value = Zero(1, False, False)
 _PAIR: Value = Zero(2, False, False)
 _EIGHT: Value = Zero(8, False, False)
@@ -72,6 +72,7 @@ class Accuracy(NamedTuple):
     unit: float  # of round-off
     decay: float  # rho^-(N + 2); 1 on a panel that ends on a singular point, which converges at half the rate
     surprise: float  # scales the decay that the coefficients themselves show
+    local: bool  # whether to leave out all that is inherited, from before or from other functions
     tolerance: float  # the truncation error, relative to the stage's size, at which the panel is rejected
 
 
@@ -122,7 +123,7 @@ def propagate(
             functions.cyclic[s],
             True,
         )
-        for _ in span(0, 4 if cyclic else 1):
+        for _ in span(0, 3 if cyclic and not accuracy.local else 1):
             for i in span(begin, end):
                 _gather(functions, sweep, i, cyclic, before, budget)
             accepted = _finish(begin, end, sweep.tails, accuracy, budget)
@@ -145,7 +146,7 @@ def _gather(
         store(budget.columns, 2 * i, _ONE)
     sums, others, start = _PAIR, _PAIR, load(_ONE, before, i)
     for j in span(at(functions.first_link, i), at(functions.first_link, i + 1)):
-        weight = load(_ONE, sweep.sizes, at(functions.entry, j))
+        weight = load(_PAIR, sweep.sizes, at(functions.entry, j))
         sums, others = others, fma(weight, load(_PAIR, budget.columns, at(functions.column, j)), sums)
     inherited, terms = front(sums + others), back(sums + others)
     if cyclic:
@@ -171,10 +172,10 @@ def _finish(begin: int, end: int, tails: np.ndarray, accuracy: Accuracy, budget:
             choose(outside, _EIGHT, load_parts(_EIGHT, budget.sizes, i, 0)),
             choose(outside, _EIGHT, load_parts(_EIGHT, tails, i, 0)),
         )
-        noise = accuracy.unit**2 * (_TERMS**2 * terms + _VALUE**2 * size)
+        noise = (accuracy.unit * _TERMS) ** 2 * terms + _VALUE**2 * size
         seen = accuracy.surprise**2 * (tail / (terms + tail + 1e-290))
         truncation = _TAIL**2 * tail * _larger(seen, _EIGHT + accuracy.decay**2)
-        error = sqrt(abs2(start + sqrt(inherited)) + noise + truncation)
+        error = sqrt((_EIGHT if accuracy.local else abs2(start + sqrt(inherited))) + noise + truncation)
         store_parts(budget.errors, i, 0, error)
         if accuracy.decay == 1:  # a true pole leaves coefficients that do not decay, and noise is amplified
             truncation = truncation - 1e4 * (noise + inherited)

@@ -195,6 +195,12 @@ def choose(_: Any, test: Any, negative: Any, otherwise: Any) -> Any:
     return _operation(negative, (test, negative, otherwise), body) if negative == otherwise else None
 
 
+@intrinsic
+def smaller(_: Any, x: Any, y: Any) -> Any:
+    """Lane by lane, of real doubles; y where either is NaN."""
+    return _operation(x, (x, y), lambda emit, x, y: [[emit.minimum(x[0][0], y[0][0])]])
+
+
 # Conversion
 
 
@@ -218,6 +224,13 @@ def imag(_: Any, x: Any) -> Any:
 def join(_: Any, re: Any, im: Any) -> Any:
     """The complex value with these parts."""
     return _operation(_common(re, im).but(is_complex=True), (re, im), lambda emit, re, im: re + im)
+
+
+@intrinsic
+def widen(_: Any, upper: Any, lower: Any) -> Any:
+    """The real double-double with these parts."""
+    kind = _common(upper, lower).but(is_quad=True)
+    return _operation(kind, (upper, lower), lambda emit, upper, lower: [upper[0] + lower[0]])
 
 
 @intrinsic
@@ -288,6 +301,14 @@ def shift(_: Any, before: Any, x: Any) -> Any:
     return _operation(x, (before, x), lambda emit, before, x: _shuffled(emit, before, x, lanes))
 
 
+@intrinsic
+def interleaved(_: Any, x: Any) -> Any:
+    """Real doubles, read in pairs as complex numbers."""
+    parts = [list(range(i, x.width, 2)) for i in (0, 1)]
+    kind = Lanes(x.width // 2, True, False)
+    return _operation(kind, (x,), lambda emit, x: [_shuffled(emit, x, x, lanes)[0] for lanes in parts])
+
+
 def _reduce(x: Lanes, combine: Callable[[Emitter, Number, Number], Number]) -> Any:
     def body(emit: Emitter, number: Number) -> Number:
         while (half := emit.width // 2) > 0:
@@ -308,7 +329,7 @@ def total(_: Any, x: Any) -> Any:
 @intrinsic
 def least(_: Any, x: Any) -> Any:
     """The smallest lane of a real double."""
-    return _reduce(x, lambda emit, x, y: [[emit.call("minnum", x[0][0], y[0][0])]])
+    return _reduce(x, lambda emit, x, y: [[emit.minimum(x[0][0], y[0][0])]])
 
 
 # Memory

@@ -8,11 +8,12 @@ import numpy as np
 
 from gridgen.transport.jit import kernel
 from gridgen.transport.lanes import COMPLEX_QUAD, load, scalar, store
+from gridgen.transport.loops import span
 from gridgen.transport.path import BRANCH, POLE, REGULAR, Path, lay_path, make_path
 from gridgen.transport.polynomials import Line, make_line, restrict, rounded, size
 from gridgen.transport.sides import ABOVE, BELOW, side_of
 from gridgen.transport.tables import Geometry
-from gridgen.transport.zeros import Zeros, find_zeros, make_zeros
+from gridgen.transport.zeros import FAR, Zeros, find_zeros, make_zeros
 
 DEGENERATE, CROWDED = -1, -2
 """Why a leg has no path: zeros pinch it, or one lies so near v = 1 that the line must be cut in two."""
@@ -30,7 +31,7 @@ def make_leg(geometry: Geometry) -> Leg:
     variables, parameters = geometry.variables, len(geometry.parameters)
     line = make_line(geometry.polynomials, 2 * variables + parameters)
     line.origin[variables : variables + parameters] = geometry.parameters
-    capacity = 4 * int(geometry.polynomials.block[geometry.forms.factors]) + 1
+    capacity = 4 * int(geometry.polynomials.block[geometry.forms.factors]) + 8
     monomials = np.zeros(len(geometry.votes.polynomials.parent), complex)
     return Leg(
         line, make_zeros(capacity), make_path(capacity), np.zeros(variables + parameters, complex), monomials
@@ -77,5 +78,8 @@ def plan_leg(
         if rounded(line.coefficients, 4 * block[f]) == 0:
             on_origin = max(on_origin, BRANCH if geometry.branches[f] else POLE)
     segments = lay_path(zeros, count, on_origin, inward, leg.path)
-    zeros.position[count] = 0  # panels must keep their distance from a zero on the origin too
+    for j in span(count, count + 4):
+        zeros.position[j] = 2 * FAR
+    if on_origin != REGULAR:  # panels must keep their distance from this zero too
+        zeros.position[count] = 0
     return segments, count + (on_origin != REGULAR)

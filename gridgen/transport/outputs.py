@@ -10,21 +10,26 @@ import numpy as np
 
 from gridgen.system.model import Output, System
 from gridgen.transport.arrays import indices, offsets, quads
+from gridgen.transport.ends import rounding
+from gridgen.transport.engine import Goal
 from gridgen.transport.forms import Forms, principal_root
 from gridgen.transport.jit import entry, inlined
 from gridgen.transport.lanes import (
     COMPLEX_QUAD,
     REAL_QUAD,
     Value,
+    at,
     cast,
     fma,
-    high,
+    join,
     load,
     low,
     scalar,
     settle,
     store,
+    widen,
 )
+from gridgen.transport.loops import span
 from gridgen.transport.path import modulus
 from gridgen.transport.polynomials import Line, Polynomials, coefficient, make_line, restrict, size, tabulate
 from gridgen.transport.references import Pinned
@@ -101,10 +106,11 @@ class Outputs:
         """The coefficients of masters that these outputs need."""
         return sorted(set(self._table.slot.tolist()))
 
-    def combine(
-        self, points: np.ndarray, masters: Values, status: np.ndarray, rtol: float, atol: float
-    ) -> Values:
-        """The outputs at points [point, variable, 4]. Marks in ``status`` those that miss or are singular."""
+    def combine(self, points: np.ndarray, masters: Values, status: np.ndarray, goal: Goal) -> Values:
+        """The outputs at points [point, variable, 4]. Marks in ``status`` those that miss or are singular.
+
+        In double, the low parts of the masters are used up: their errors then cover the rounding.
+        """
         table = self._table
         if not hasattr(self._local, "setup"):
             line = make_line(table.polynomials, self._variables + len(self._parameters))
@@ -113,9 +119,9 @@ class Outputs:
             self._local.setup = Pinned(Setup(table, line, np.zeros((count, 4)), np.zeros(count)))
         shape = len(points), len(table.known)
         out = Values(
-            np.empty(shape, complex), np.empty((len(masters.low), shape[1]), complex), np.empty(shape)
+            np.empty(shape, complex), np.empty((shape[0] * goal.quad, shape[1]), complex), np.empty(shape)
         )
-        _combine(self._local.setup, points, masters, status, float(rtol), float(atol), out)
+        _combine(self._local.setup, points, masters, status, float(goal.rtol), float(goal.atol), out)
         return out
 
 
@@ -130,17 +136,15 @@ def _combine(
     out: Values,
 ) -> None:
     table, line, numbers, noise = setup.table, setup.line, setup.numbers, setup.noise
-    precise, missing = len(masters.low) > 0, complex(np.nan, np.nan)
+    precise, missing = len(out.low) > 0, complex(np.nan, np.nan)
     for p in range(len(points)):
         for v in range(points.shape[1]):
             store(line.origin, v, load(COMPLEX_QUAD, points[p], v))
         restrict(table.polynomials, line)
         first = _weigh(table, line, numbers, noise)
         for c in range(len(table.known)):
-            if precise:
-                value, error = _sum(COMPLEX_QUAD, 2.0**-103, table, c, first, numbers, noise, masters, p)
-            else:
-                value, error = _sum(high(COMPLEX_QUAD), 2.0**-52, table, c, first, numbers, noise, masters, p)
+            value, error = _sum(table, c, first, numbers, noise, masters, p)
+            error += 0.0 if precise else rounding(value)
             exists = table.known[c] and error < np.inf and not np.isnan(masters.errors[p, 0])
             out.high[p, c], out.errors[p, c] = (
                 scalar(value) if exists else missing,
@@ -150,6 +154,14 @@ def _combine(
                 out.low[p, c] = scalar(low(value)) if exists else missing
             if table.known[c] and status[p] <= _MISSED and not error <= atol + rtol * modulus(scalar(value)):
                 status[p] = _MISSED if exists else _SINGULAR
+        for slot in span(0, masters.low.shape[1] * (len(masters.low) > len(out.low))):
+            masters.errors[p, slot] += rounding(_master(masters, p, slot))
+
+
+@inlined
+def _master(masters: Values, p: int, slot: int) -> Value:
+    value, rest = masters.high[p, slot], masters.low[p, slot] if len(masters.low) else 0j
+    return join(widen(value.real, rest.real), widen(value.imag, rest.imag))
 
 
 @inlined
@@ -182,8 +194,6 @@ def _weigh(table: Combinations, line: Line, numbers: np.ndarray, noise: np.ndarr
 
 @inlined
 def _sum(
-    kind: Value,
-    unit: float,
     table: Combinations,
     cell: int,
     first: int,
@@ -192,11 +202,14 @@ def _sum(
     masters: Values,
     p: int,
 ) -> tuple[Value, float]:
-    value, error = kind, 0.0
-    for t in range(table.first_term[cell], table.first_term[cell + 1]):
-        slot, i = table.slot[t], first + table.weight[t]
-        weight = cast(kind, load(COMPLEX_QUAD, numbers, i)) * cast(kind, load(REAL_QUAD, table.scale, t))
-        master = cast(kind, masters.high[p, slot]) + (masters.low[p, slot] if len(masters.low) else 0j)
+    value, error = COMPLEX_QUAD, 0.0
+    for t in span(at(table.first_term, cell), at(table.first_term, cell + 1)):
+        slot, i = np.uint64(at(table.slot, t)), np.uint64(first + at(table.weight, t))
+        weight, master = load(COMPLEX_QUAD, numbers, i), _master(masters, p, slot)
+        if table.scale[t, 0] != 1 or table.scale[t, 1] != 0:
+            weight = weight * load(REAL_QUAD, table.scale, t)
         value = fma(weight, master, value)
-        error += size(scalar(weight)) * (masters.errors[p, slot] + (unit + noise[i]) * size(scalar(master)))
-    return cast(COMPLEX_QUAD, settle(value)), error
+        error += size(scalar(weight)) * (
+            masters.errors[p, slot] + (2.0**-103 + noise[i]) * size(scalar(master))
+        )
+    return settle(value), error

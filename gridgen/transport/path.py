@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridgen.transport.jit import inlined, kernel
+from gridgen.transport.lanes import Value, Zero, abs2, interleaved, least, load, real, scalar, smaller, sqrt
 from gridgen.transport.loops import span
 from gridgen.transport.quadrature import CENTRED, LINEAR_IN, LINEAR_OUT, SQUARE_IN, SQUARE_OUT
 from gridgen.transport.sides import ABOVE, BELOW, EITHER, UNKNOWN
@@ -25,6 +26,8 @@ CONTINUE, SAVE, RETRY, COMPARE = range(4)
 # What lies on the origin: nothing, a zero of a factor, or a branch point of a root.
 REGULAR, POLE, BRANCH = range(3)
 
+_FOUR: Value = Zero(4, False, False)
+_EIGHT: Value = Zero(8, False, False)
 _RISE = 0.8660254037844386j
 
 
@@ -197,15 +200,17 @@ def next_panel(
     """The end and the number of blocks of the next panel from ``begin``, at most ``most`` long.
 
     ``axes[blocks]`` is the semi-major axis (rho + 1/rho) / 2 that a rule needs; ``axes[0]`` holds the
-    number of blocks to use where one panel cannot finish the segment.
+    number of blocks to use where one panel cannot finish the segment. The zeros are read four at a time,
+    so far points must follow them.
     """
     length = modulus(end - begin)
     turn, usual = (end - begin).conjugate() * (1 / length), int(axes[0])
     a = axes[usual]
-    reach = 2 * (FAR - 1) / (a + 1)
-    for z in zeros:
-        w = (z - begin) * turn
-        reach = min(reach, 2 * (a * modulus(w) - w.real) / (a * a - 1))
+    gaps = _FOUR + (FAR - 1) * (a - 1)
+    for i in span(0, (len(zeros) + 3) // 4):
+        w = interleaved(load(_EIGHT, zeros, i)) - begin
+        gaps = smaller(a * sqrt(abs2(w)) - real(w * turn), gaps)
+    reach = 2 * scalar(least(gaps)) / (a * a - 1)
     if length <= most and length <= 2 * reach:
         free = free_axis(zeros, begin, end)
         for blocks in span(1, len(axes)):
@@ -218,10 +223,11 @@ def next_panel(
 @kernel
 def free_axis(zeros: np.ndarray, begin: complex, end: complex) -> float:
     """The semi-major axis, in half-lengths, of the largest ellipse with these foci that holds no zero."""
-    least = 2 * FAR - modulus(begin) - modulus(end)
-    for z in zeros:
-        least = min(least, modulus(z - begin) + modulus(z - end))
-    return least / modulus(end - begin)
+    sums = _FOUR + (2 * FAR - modulus(begin) - modulus(end))
+    for i in span(0, (len(zeros) + 3) // 4):
+        z = interleaved(load(_EIGHT, zeros, i))
+        sums = smaller(sqrt(abs2(z - begin)) + sqrt(abs2(z - end)), sums)
+    return scalar(least(sums)) / modulus(end - begin)
 
 
 @kernel

@@ -1,8 +1,8 @@
 """Errors of equations with an eps^0 part, by carrying random perturbations along with the solution.
 
 Such equations have growing and decaying solutions, and sums of moduli would overestimate their errors
-by many orders of magnitude on a long path. So each panel's own error is added, with a random phase, to
-two perturbations that obey the equation itself. Their size is the error. The phases depend only on the
+by many orders of magnitude on a long path. So each panel's own error is added, with random phases and
+on both its ends, to two perturbations that obey the equation itself. Their size is the error. The phases depend only on the
 point, so results stay reproducible.
 """
 
@@ -25,11 +25,10 @@ _PHASES = 1024
 
 class Noise(NamedTuple):
     phases: np.ndarray
-    zeros: np.ndarray  # [function]
 
 
-def make_noise(functions: int) -> Noise:
-    return Noise(np.exp(2j * np.pi * np.arange(_PHASES) / _PHASES), np.zeros(functions))
+def make_noise() -> Noise:
+    return Noise(np.exp(2j * np.pi * np.arange(_PHASES) / _PHASES))
 
 
 @kernel

@@ -7,14 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridgen.transport.collocation import Sweep, assemble, make_sweep
+from gridgen.transport.collocation import Sweep, assemble, make_sweep, unit_of
 from gridgen.transport.estimate import Accuracy, Budget, make_budget, propagate, weigh_diagonal
 from gridgen.transport.flips import Flips, flip_roots
-from gridgen.transport.forms import Nodes, Panel, evaluate_forms, forms_are_real, make_nodes
+from gridgen.transport.forms import Nodes, evaluate_forms, forms_are_real, make_nodes
 from gridgen.transport.jit import inlined, kernel
 from gridgen.transport.lanes import COMPLEX_QUAD, Value, is_quad, load, real, scalar, store
 from gridgen.transport.legs import Leg
 from gridgen.transport.loops import span
+from gridgen.transport.nodes import Panel
 from gridgen.transport.path import COMPARE, RETRY, SAVE, free_axis, modulus, next_panel
 from gridgen.transport.perturbations import SAMPLES, Noise, make_noise, measure, perturb
 from gridgen.transport.quadrature import CENTRED, LINEAR_IN, SQUARE_IN, Rules
@@ -52,6 +53,7 @@ class Stepper(NamedTuple):
     budget: Budget
     feedback: Feedback
     noise: Noise
+    coupled: bool  # whether an eps^0 part ties several functions together
 
 
 def make_state(geometry: Geometry, equation: Equation) -> State:
@@ -70,7 +72,8 @@ def make_stepper(geometry: Geometry, equation: Equation, rules: Rules, truncatio
     """A stepper that aims at this relative truncation error on each panel."""
     usual = min(4, max(2, round(-math.log10(truncation) / 8.25)))
     rhos = [truncation ** (-1 / (16 * blocks)) for blocks in range(1, min(4, usual + 1) + 1)]
-    sweep = make_sweep(equation.entries, equation.functions)
+    functions = equation.functions
+    sweep = make_sweep(equation.entries, functions)
     return Stepper(
         axes=np.array([usual, *((rho + 1 / rho) / 2 for rho in rhos)]),
         tolerance=1e3 * truncation,
@@ -79,7 +82,8 @@ def make_stepper(geometry: Geometry, equation: Equation, rules: Rules, truncatio
         sweep=sweep,
         budget=make_budget(equation.functions),
         feedback=make_feedback(equation.entries, equation.functions, sweep),
-        noise=make_noise(len(equation.slot)),
+        noise=make_noise(),
+        coupled=bool((functions.first_link[1:] - functions.first_inner > 1).any()),
     )
 
 
@@ -144,14 +148,16 @@ def _panel(
     n, forms, nodes, phases = panel.blocks, geometry.forms, stepper.nodes, state.phases[_TRIAL]
     for r in span(0, forms.roots):
         phases[r] = state.phases[CURRENT, r]
-    condition = evaluate_forms(
+    if not evaluate_forms(
         kind, forms, geometry.polynomials.block, leg.line, stepper.rules, panel, phases, nodes
-    )
-    if condition < 0:
+    ):
         return False
-    unit = (2.0**-105 if is_quad(kind) else 2.0**-53) + 2.0**-108 * condition
-    accuracy = Accuracy(unit, (1 / rho) ** (8 * n + 2), 0.05 / min(rho, 10.0) ** 4, stepper.tolerance)
-    state.sampled[_TRIAL] = state.samples.shape[1] > 0 and rho > 1 and not alone
+    sampled = state.samples.shape[1] > 0 and rho > 1 and (stepper.coupled or not alone)
+    decay, surprise = (1 / rho) ** (8 * n + 2), 0.05 / min(rho, 10.0) ** 4
+    accuracy, state.sampled[_TRIAL] = (
+        Accuracy(unit_of(kind), decay, surprise, sampled, stepper.tolerance),
+        sampled,
+    )
     if forms_are_real(kind, forms.slot, n, nodes.forms):
         return _carry(real(kind), kind, equation, forms.slot, n, accuracy, stepper, state)
     return _carry(kind, kind, equation, forms.slot, n, accuracy, stepper, state)
@@ -183,7 +189,7 @@ def _carry(
         )
     else:
         converged = advance(entry_kind, kind, functions, rules, n, (before, after), series, sweep, feedback)
-    errors, inherited = state.errors[_TRIAL], stepper.noise.zeros if sampled else state.errors[CURRENT]
+    errors, inherited = state.errors[_TRIAL], state.errors[CURRENT]
     if not (
         converged
         and propagate(functions, sweep, accuracy, (before, after), inherited, errors, stepper.budget)
@@ -192,12 +198,13 @@ def _carry(
     if sampled:
         old, new = state.samples[CURRENT], state.samples[_TRIAL]
         if not state.sampled[CURRENT]:
-            perturb(old, False, state.errors[CURRENT], stepper.noise, 2 * state.effort[0])
+            perturb(old, False, state.errors[CURRENT], stepper.noise, 3 * state.effort[0])
+        perturb(old, True, errors, stepper.noise, 3 * state.effort[0] + 1)
         for i in span(0, len(old)):
             advance(
                 entry_kind, kind, functions, rules, n, (old[i], new[i]), Series(1e-12, False), sweep, feedback
             )
-        perturb(new, True, errors, stepper.noise, 2 * state.effort[0] + 1)
+        perturb(new, True, errors, stepper.noise, 3 * state.effort[0] + 2)
         measure(new, errors)
     return True
 

@@ -73,7 +73,7 @@ def solve_diagonal(kind: Value, rules: Rules, n: int, series: Series, feedback: 
     ):
         return False
     integrate(
-        kind, rules, functions.feeds, 0, count, n, sweep.integrands, feedback.ones, 1.0, feedback.ends, sweep
+        kind, rules, functions.feeds, 0, count, n, sweep.integrands, feedback.ones, True, feedback.ends, sweep
     )
     for j in span(0, count * n):
         store(feedback.inverses, j, 1.0 / load(kind, sweep.values, j))
@@ -112,7 +112,7 @@ def advance(
             entry_kind, kind, functions, rules, s, n, ends, series, sweep, feedback
         ):
             return False
-        integrate(kind, rules, functions.feeds, begin, end, n, sweep.integrands, before, 1.0, after, sweep)
+        integrate(kind, rules, functions.feeds, begin, end, n, sweep.integrands, before, True, after, sweep)
         if factored:
             _scale(
                 entry_kind, kind, feedback.factor[begin:end], n, feedback.sweep.values, begin, sweep.values
@@ -165,7 +165,7 @@ def _sum_series(
     begin, end, terms = at(functions.stage, stage), at(functions.stage, stage + 1), feedback.terms
     links = functions.first_inner[begin:end], functions.first_link[begin + 1 : end + 1]
     for term in span(0, 600 if series.damped else 64):
-        source, keep = (terms, 0.0) if term else (sweep.integrands, 1.0)
+        source, keep = (terms, False) if term else (sweep.integrands, True)
         integrate(kind, rules, functions.feeds, begin, end, n, source, ends[0], keep, ends[1], sweep)
         converged = True
         for i in span(begin, end):

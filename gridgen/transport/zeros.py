@@ -9,12 +9,35 @@ from typing import NamedTuple
 import numpy as np
 
 from gridgen.transport.jit import inlined, kernel
-from gridgen.transport.lanes import COMPLEX_QUAD, fma, scalar, settle
+from gridgen.transport.lanes import (
+    COMPLEX_QUAD,
+    Value,
+    Zero,
+    abs2,
+    back,
+    cast,
+    choose,
+    concatenate,
+    fma,
+    front,
+    interleaved,
+    least,
+    load,
+    scalar,
+    settle,
+    shift,
+    smaller,
+    total,
+)
 from gridgen.transport.loops import span
 from gridgen.transport.polynomials import Line, coefficient, rounded, size
 
-FAR = 6.0
+FAR = 3.5
 """Zeros beyond this radius need not be found; paths stay within the unit disc."""
+
+_ONE: Value = Zero(1, False, False)
+_TWO: Value = Zero(2, False, False)
+_EIGHT: Value = Zero(8, False, False)
 
 
 class Zeros(NamedTuple):
@@ -50,7 +73,7 @@ def find_zeros(block: np.ndarray, factors: int, line: Line, zeros: Zeros) -> int
             bound = (bound + size(rounded(c, begin + k))) * FAR
         if bound < 0.7 * size(rounded(c, begin)):
             continue
-        if not _solve(c, begin, degree, z[count : count + degree]):
+        if not _solve(c, begin, degree, z[count:]):
             return -1
         for j in span(count, count + degree):
             if size(z[j]) > 1.42 * FAR:
@@ -89,13 +112,16 @@ def _solve(c: np.ndarray, begin: int, degree: int, z: np.ndarray) -> bool:
         z[0], z[1] = _divide(large, scalar(c2)), _divide(scalar(c0), large)
         return True
     _guess(c, begin, degree, z)
-    converged = _aberth(c, begin, degree, z, False)
+    converged = _aberth_lanes(c, begin, degree, z) if degree <= 4 else False
+    if not converged:
+        _guess(c, begin, degree, z)
+        converged = _aberth(c, begin, degree, z, False)
     for j in span(0, degree):
         converged = converged and not _near_path(z[j])
     return converged or _aberth(c, begin, degree, z, True)
 
 
-@inlined
+@kernel
 def _guess(c: np.ndarray, begin: int, degree: int, z: np.ndarray) -> None:
     """Start on circles whose radii are the slopes of the Newton polygon."""
     k, turn = 0, 0.8 + 0.6j
@@ -109,6 +135,36 @@ def _guess(c: np.ndarray, begin: int, degree: int, z: np.ndarray) -> None:
             z[j] = radius * turn
             turn *= -0.7373688780783197 + 0.6754902942615238j  # the golden angle
         k = reach
+
+
+@inlined
+def _aberth_lanes(c: np.ndarray, begin: int, degree: int, z: np.ndarray) -> bool:
+    """Aberth's iteration on the three or four zeros at once. ``z`` must have room for four."""
+    if degree == 3:
+        z[3] = 1e9 * (size(z[0]) + size(z[1]) + size(z[2]))  # a lane that stays put, out of the way
+    zs, scale = interleaved(load(_EIGHT, z, 0)), 1 / size(rounded(c, begin))
+    moves = concatenate(_TWO, concatenate(_ONE, _ONE - (1.0 if degree == 3 else 0.0)))
+    for _ in span(0, 20):
+        value, derivative = cast(zs, rounded(c, begin + degree) * scale), cast(zs, 0.0)
+        for i in span(1, degree + 1):
+            value, derivative = (
+                fma(value, zs, rounded(c, begin + degree - i) * scale),
+                fma(derivative, zs, value),
+            )
+        turned = shift(zs, zs)
+        opposite = shift(turned, turned)
+        first, second, third = zs - turned, zs - opposite, zs - shift(opposite, opposite)
+        pair = first * second
+        product = pair * third
+        step = value * product / (derivative * product - value * fma(first + second, third, pair))
+        step = choose(moves, cast(zs, 0.0), step)
+        zs = zs - step
+        room = smaller(smaller(abs2(first), abs2(second)), smaller(abs2(third), abs2(zs)))
+        if scalar(least(1e-4 * room - abs2(step))) > 0 and scalar(total(abs2(zs))) < np.inf:
+            z[0], z[1], z[2] = scalar(zs), scalar(back(front(zs))), scalar(back(zs))
+            z[3] = scalar(back(back(zs)))
+            return True
+    return False
 
 
 @kernel
