@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from gridgen.oneloop.basis import Basis
@@ -19,6 +21,7 @@ from gridgen.oneloop.values import DIGITS, solve
 from gridgen.system import schema
 from gridgen.system.cache import cached, source_digest
 from gridgen.system.codec import decode_system, encode_system
+from gridgen.system.importers.draft import Draft
 from gridgen.system.model import Boundary, Exact, Polynomial, System
 from gridgen.system.numbers import decimal_exponent
 from gridgen.system.ratio import Ratio, located
@@ -66,7 +69,7 @@ def _derive(family: Family) -> Derivation:
     last = family.file.oneloop.order
     poles = [_pole(ratio) for parts in integrals.values() for ratio in parts.values()]
     order = last + max(poles)
-    solutions = [solve(basis, point, DIGITS, order, where) for point, where in points]
+    solutions = [solve(basis, point, DIGITS + 1, order, where) for point, where in points]
     letter_names = [family.unused_name(f"W{number}") for number in range(1, len(letters) + 1)]
     names = {sector: name for name, sector in basis.masters.items()}
     outputs = {f"I_{basis.sectors.label(sector)}": sector for sector in integrals}
@@ -146,31 +149,52 @@ class _Writer:
         return " + ".join(terms) or "0"
 
     def boundary(self, boundary: Boundary) -> dict[str, Any]:
+        masters = zip(self._basis.masters, boundary.values, boundary.errors, strict=True)
         rows = [
-            [name, str(power), *_digits(value, error, errors[-1], power)]
-            for name, values, errors in zip(
-                self._basis.masters, boundary.values, boundary.errors, strict=True
-            )
-            for power, (value, error) in enumerate(zip(values, errors, strict=True))
+            [name, str(power), *parts]
+            for name, values, errors in masters
+            for power, parts in enumerate(_rounded(values, errors))
         ]
         point = dict(zip(self._family.variables, map(exact_text, boundary.point), strict=True))
         return {"point": point, "values": rows}
 
 
-def _digits(value: Exact, error: float, noise: float, power: int) -> list[str]:
-    """The real and imaginary part, down to the digit that covers the error.
+def _rounded(values: Sequence[Exact], errors: Sequence[float]) -> Iterator[list[str]]:
+    """One master's real and imaginary parts, cut well above their noise so that every machine writes the same.
 
-    Weight zero is rational, and a part below the master's ``noise`` vanishes; both are written exactly.
+    Weight zero is rational, and a part below the noise vanishes; both are written exactly.
     """
-    parts = []
-    for part in value:
-        simple = (
-            Fraction(round(part * _WEIGHT_ZERO_DENOMINATOR), _WEIGHT_ZERO_DENOMINATOR) if power == 0 else 0
-        )
-        if abs(part - simple) <= noise:
-            parts.append(str(simple))
-            continue
-        last = decimal_exponent(2 * Fraction(error)) + 1
-        digits = str(round(abs(part) / Fraction(10) ** last))
-        parts.append(f"{'-' * (part < 0)}{digits[0]}.{digits[1:]}e{last + len(digits) - 1}")
-    return parts
+    largest = 0.0
+    for power, (value, error) in enumerate(zip(values, errors, strict=True)):
+        largest = max(largest, abs(complex(value)))
+        scale = 0 if power else _WEIGHT_ZERO_DENOMINATOR
+        simple = [Fraction(round(part * scale), scale or 1) for part in value]
+        unit = Fraction(max(largest * 10.0**-DIGITS, 20 * error))
+        yield [
+            str(near) if abs(part - near) <= errors[-1] else _decimal(part, decimal_exponent(unit))
+            for part, near in zip(value, simple, strict=True)
+        ]
+
+
+def _decimal(value: Fraction, last: int) -> str:
+    """Down to the digit of 10^last, which a system file takes as the error."""
+    digits = str(round(abs(value) / Fraction(10) ** last))
+    return f"{'-' * (value < 0)}{digits[0]}.{digits[1:]}e{last + len(digits) - 1}"
+
+
+def write_system(family: Family, folder: Path) -> Path:
+    """Write the family as an ordinary system file with its tables, and return that file's path."""
+    document = derive(family).document
+    tables = {"matrices.txt": _table("letter, row, column, coefficient", document["equation"]["table"])}
+    document["equation"]["table"] = "matrices.txt" if document["equation"]["table"] else []
+    for number, boundary in enumerate(document["boundary"], 1):
+        name = f"boundary-{number}.txt"
+        tables[name] = _table("master, power of eps, real part, imaginary part", boundary["values"])
+        boundary["values"] = name
+    return Draft(document, tables, (f"The one-loop family {family.name}, by 'gridgen derive'.",)).write(
+        folder
+    )
+
+
+def _table(columns: str, rows: list[list[str]]) -> str:
+    return f"# {columns}\n" + "".join(" ".join(row) + "\n" for row in rows)

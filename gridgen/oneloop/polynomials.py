@@ -59,4 +59,5 @@ def as_text(polynomial: Polynomial, names: Sequence[str]) -> str:
 
 
 def exact_text(value: Exact) -> str:
-    return f"{value.re} {'-' if value.im < 0 else '+'} {abs(value.im)}*I" if value.im else str(value.re)
+    """Without the name I, which a file may have taken."""
+    return f"Complex[{value.re}, {value.im}]" if value.im else str(value.re)

@@ -23,7 +23,7 @@ from gridgen.system.model import Boundary, Exact
 DIGITS = 36
 
 _TRIAL_DIGITS = 12
-_EXPECTED_LOSS = 12
+_EXPECTED_LOSS = 11
 _SAFETY = 1000
 _ATTEMPTS = 3
 _LARGEST = 10**60
