@@ -1,27 +1,49 @@
-"""Read a grid, finished or not, without dask."""
+"""Read a grid, finished or not, without dask. What needs compiled code is imported on first use."""
 
 from __future__ import annotations
 
 import io
+import math
+from collections.abc import Sequence
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from gridgen.boundaries.result import Result
-from gridgen.store.folder import Location
+from gridgen.errors import InputError
+from gridgen.interpolation.columns import Block, Columns
+from gridgen.interpolation.holdout import Holdout, compare
+from gridgen.interpolation.selection import Selection
+from gridgen.store.export import Source
+from gridgen.store.folder import Location, is_url
 from gridgen.store.lazy import LazyArray
-from gridgen.store.store import BOUNDARIES, SYSTEM, Store
+from gridgen.store.store import BOUNDARIES, JOB, SYSTEM, Store
 from gridgen.system.model import Exact, System
+from gridgen.transport.status import Status
 
 if TYPE_CHECKING:
+    import xarray
+
+    from gridgen.boundaries.evaluator import Evaluator
     from gridgen.boundaries.grid import BoundaryGrid
+    from gridgen.interpolation.continuation import Continuation
+    from gridgen.interpolation.neighbours import Neighbours
+    from gridgen.interpolation.piecewise import Piecewise
+    from gridgen.interpolation.scattered import Scattered
+    from gridgen.interpolation.tensor import Tensor
 
 _POINT_COLUMNS = ("points", "points_low")
+_EVALUATOR_SETTINGS = ("method", "precision", "rtol", "atol", "outputs", "max_order", "graded", "path")
 
 
 def open_grid(location: Location) -> Grid:
-    """The grid in a store, given by its path or URL."""
+    """The grid in a store, given by its path or URL, or in an HDF5 file from ``gridgen export``."""
+    if not is_url(location) and (path := Path(location).expanduser()).is_file():
+        from gridgen.store.export_hdf5 import ExportedFile
+
+        return Grid(ExportedFile(path))
     return Grid(Store.open(location))
 
 
@@ -29,14 +51,16 @@ class Grid:
     """Stored results, in sample order. The arrays are lazy, and indexed like numpy's.
 
     Points that are not computed yet read as NaN with status NOT_COMPUTED. Damaged data raise GridgenError.
+    With variants, every array but the points has their axis second. Threads may share a Grid.
     """
 
-    def __init__(self, store: Store) -> None:
+    def __init__(self, store: Source) -> None:
         self.store, manifest = store, store.manifest
         self.name, self.variables, self.masters = manifest.name, manifest.variables, manifest.masters
         self.orders = np.arange(manifest.orders[0], manifest.orders[1] + 1)
-        self.outputs = dict(manifest.outputs)
-        self._arrays = arrays = {name: LazyArray(store.results, name) for name in manifest.results.columns}
+        self.outputs, self.variants = dict(manifest.outputs), manifest.variants
+        table: Any = store.results
+        self._arrays = arrays = {name: LazyArray(table, name) for name in manifest.results.columns}
         self.points = arrays["points"]
         """complex [point, variable]"""
         self.values, self.errors = arrays["values"], arrays["errors"]
@@ -45,15 +69,19 @@ class Grid:
         """[point]; ``start`` indexes ``boundaries.points``."""
         self.low, self.points_low = arrays.get("low"), arrays.get("points_low")
         """The low parts of a grid in quadruple precision, else None."""
+        self._evaluators: dict[tuple[Any, ...], Evaluator] = {}
 
     def __len__(self) -> int:
         return len(self.status)
 
     def __repr__(self) -> str:
         return (
-            f"<Grid {self.name!r} at {self.store.location}: {len(self)} points in "
-            f"{', '.join(self.variables)}; {len(self.masters)} masters to eps^{self.orders[-1]}>"
+            f"<Grid {self.name!r} at {self.store.location}: {len(self)} points in {', '.join(self.variables)}; "
+            f"{len(self.masters)} masters to eps^{self.orders[-1]}, {len(self.outputs)} outputs>"
         )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Grid, (self.store,)
 
     def __getitem__(self, points: Any) -> Result:
         """Everything about the points chosen by an index, a slice, a list or a mask, in memory."""
@@ -70,6 +98,69 @@ class Grid:
         """An output or a master at full precision, as rationals; None where a point has no value."""
         return self._lazy_result().exact(name, order)
 
+    def select(self, names: Sequence[str] | None = None, max_order: int | None = None) -> Grid:
+        """The grid of some masters and outputs, through a power of eps. It interpolates faster."""
+        return Grid(Selection(self.store, names, max_order))
+
+    def to_xarray(self) -> xarray.Dataset:
+        """All arrays with labelled axes. They stay lazy."""
+        from gridgen.interpolation.view import as_dataset
+
+        return as_dataset(self.store.manifest, self._arrays)
+
+    def interpolate(self, points: Any, rtol: float | None = None, atol: float | None = None) -> Result:
+        """Values between the samples, with error estimates; NaN and a status where the grid cannot tell.
+
+        With a tolerance, a point whose errors exceed ``atol + rtol * |value|`` is evaluated instead.
+        ``atol`` is the job's unless given.
+        """
+        high, low = self._as_points(points)
+        block = self.interpolator.interpolate(high)
+        if np.count_nonzero(block.status):
+            block.status[~np.isfinite(high).all(axis=1)] = Status.NON_FINITE_INPUT
+        result = self._columns.result(block)
+        if rtol is not None or atol is not None:
+            self._fall_back(result, block, high, low, self._tolerance(rtol or 0.0, atol))
+        return result
+
+    def evaluate(
+        self, points: Any, rtol: float | None = None, atol: float | None = None, precision: str | None = None
+    ) -> Result:
+        """Transport from the nearest stored point, with the job's settings unless others are given.
+
+        A grid that has variants or lacks some masters starts from its boundary grid instead.
+        """
+        settings = self._tolerance(rtol, atol) | ({"precision": precision} if precision else {})
+        return self._transport(*self._as_points(points), settings)
+
+    def holdout(self, points: Any = 1000, seed: int = 0) -> Holdout:
+        """Compare interpolation with transport at some points, or at so many random ones.
+
+        Given a number, a scattered grid predicts that many of its samples from the others.
+        """
+        if isinstance(points, int | np.integer):
+            if points < 1:
+                raise InputError(f"A hold-out needs at least one point, not {points}.")
+            random, interpolator = np.random.default_rng(seed), self.interpolator
+            if hasattr(interpolator, "held_out"):
+                return compare(*interpolator.held_out(int(points), random))
+            points = interpolator.fresh_points(int(points), random)
+        found, reference = self.interpolate(points), self.evaluator()(*self._as_points(points))
+        return compare(self._columns.of_result(found), self._columns.of_result(reference))
+
+    def evaluator(self, **changes: Any) -> Evaluator:
+        """The job's Evaluator, which starts from its boundary grid, with some settings changed."""
+        from gridgen.boundaries.evaluator import Evaluator
+
+        if (key := tuple(changes.items())) not in self._evaluators:
+            settings = {
+                name: value for name, value in self._run.items() if name in _EVALUATOR_SETTINGS
+            } | changes
+            self._evaluators[key] = Evaluator(
+                self.system, boundaries=self.boundaries, variants=self.variants, **settings
+            )
+        return self._evaluators[key]
+
     @cached_property
     def system(self) -> System:
         from gridgen.system.codec import decode_system
@@ -81,6 +172,87 @@ class Grid:
         from gridgen.boundaries.grid import BoundaryGrid
 
         return BoundaryGrid.load(io.BytesIO(self.store.attachment(BOUNDARIES)))
+
+    @cached_property
+    def interpolator(self) -> Piecewise | Tensor | Scattered:
+        """The method that suits the samples. It keeps what it reads, so open the grid again to see more."""
+        from pydantic import TypeAdapter
+
+        from gridgen.sampling.spec import SampleSpec
+        from gridgen.system.tomlfile import parse_toml
+
+        job = parse_toml(self.store.attachment(JOB).decode(), f"{self.store.location}: {JOB}")
+        spec: Any = TypeAdapter(SampleSpec).validate_python(job["samples"])
+        if spec.kind == "adaptive":
+            from gridgen.interpolation.piecewise import Piecewise
+
+            return Piecewise(self.store, self.system, spec)
+        if spec.kind == "grid":
+            from gridgen.interpolation.tensor import Tensor
+
+            return Tensor(self.store, self.system, spec)
+        from gridgen.interpolation.scattered import Scattered
+
+        return Scattered(self.store, self.system, spec, self._neighbours)
+
+    @cached_property
+    def _neighbours(self) -> Neighbours:
+        from gridgen.interpolation.neighbours import Neighbours
+
+        return Neighbours(self.store, self.system)
+
+    @cached_property
+    def _continuation(self) -> Continuation | None:
+        from gridgen.interpolation.continuation import Continuation, holds_all_masters
+
+        whole = self.store
+        while isinstance(whole, Selection):
+            whole = whole.whole
+        return Continuation(whole, self._neighbours) if holds_all_masters(whole, self.system) else None
+
+    @cached_property
+    def _columns(self) -> Columns:
+        return Columns(self.store)
+
+    @property
+    def _run(self) -> dict[str, Any]:
+        return self.store.manifest.settings["run"]
+
+    def _as_points(self, points: Any) -> tuple[np.ndarray, np.ndarray | None]:
+        from gridgen.boundaries.points import as_points
+
+        return as_points(points, self.variables)
+
+    def _tolerance(self, rtol: float | None, atol: float | None) -> dict[str, Any]:
+        given = {"rtol": rtol, "atol": atol}
+        for name, value in given.items():
+            if value is not None and not (
+                isinstance(value, int | float | np.number) and 0 <= value < math.inf
+            ):
+                raise InputError(f"{name} is {value!r}. Give a number that is not negative, such as 1e-8.")
+        return {name: self._run[name] if value is None else value for name, value in given.items()}
+
+    def _transport(self, high: np.ndarray, low: np.ndarray | None, settings: dict[str, Any]) -> Result:
+        evaluator, start = self.evaluator(**settings), self._continuation
+        return evaluator(high, low) if start is None else start.evaluate(evaluator, high, low)
+
+    def _fall_back(
+        self,
+        result: Result,
+        block: Block,
+        high: np.ndarray,
+        low: np.ndarray | None,
+        tolerance: dict[str, Any],
+    ) -> None:
+        """Evaluate the points of a result, made from ``block``, that miss a tolerance."""
+        missed = (block.errors > tolerance["atol"] + tolerance["rtol"] * np.abs(block.values)).any(axis=1)
+        redo = np.flatnonzero(missed | ~block.usable)
+        result.status[:] = Status.OK
+        if redo.size:
+            better = self._transport(
+                high[redo], None if low is None else low[redo], tolerance | {"precision": "auto"}
+            )
+            result.put(redo, better, np.ones(len(redo), bool))
 
     def _lazy_result(self) -> Result:
         return self._result({k: array for k, array in self._arrays.items() if k not in _POINT_COLUMNS})

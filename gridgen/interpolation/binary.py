@@ -1,0 +1,73 @@
+"""The export that the C library reads: the arrays of the interpolation kernels, one after the other.
+
+    "GRIDGENC", format, size of the file      three words
+    for each array: its bytes, then the data  padded with zeros to whole words
+    CRC-32 of all that                        one word
+
+A word has 8 bytes, and everything is little-endian. ``c/gridgen_file.c`` names the arrays in their order.
+"""
+
+from __future__ import annotations
+
+import zlib
+from pathlib import Path
+
+import numpy as np
+
+from gridgen.errors import InputError
+from gridgen.interpolation.grid import Grid
+from gridgen.interpolation.piecewise import Piecewise
+from gridgen.interpolation.series import join
+from gridgen.interpolation.tensor import Tensor
+from gridgen.store.export import replacing
+
+FORMAT = 1
+MAGIC = b"GRIDGENC"
+TENSOR, ADAPTIVE = 1, 2
+
+
+def write_binary(grid: Grid, path: Path) -> None:
+    arrays = [
+        np.ascontiguousarray(a, a.dtype.newbyteorder("<")).reshape(-1).view(np.uint8) for a in _arrays(grid)
+    ]
+    size = 32 + sum(8 + array.size + -array.size % 8 for array in arrays)
+    parts: list[bytes | memoryview] = [MAGIC, _word(FORMAT), _word(size)]
+    for array in arrays:
+        parts += [_word(array.size), array.data, bytes(-array.size % 8)]
+    checksum = 0
+    with replacing(path) as draft, draft.open("wb") as file:
+        for part in parts:
+            file.write(part)
+            checksum = zlib.crc32(part, checksum)
+        file.write(_word(checksum))
+
+
+def _arrays(grid: Grid) -> list[np.ndarray]:
+    method = grid.interpolator
+    if isinstance(method, Tensor):
+        kind, nodes, own = TENSOR, 0, list(method.lattice([range(count) for count in method.shape]))
+    elif isinstance(method, Piecewise) and method.leaves:
+        program, patches, spans, tree = method.atlas
+        series = join(method.series(np.arange(len(method.leaves))))
+        kind, nodes, own = ADAPTIVE, method.nodes, [*program, patches, spans, *tree, *series]
+    else:
+        raise InputError(
+            f"{grid.store.location}: the C library reads computed grids of kind 'grid' or 'adaptive'. "
+            "Run such a job, or export this grid as HDF5 or CSV."
+        )
+    columns, axes = method.columns, method.embedding.axes
+    labels = [label for label, known in zip(columns.labels, columns.known, strict=True) if known]
+    names = (*grid.variables, *axes, *(name for _, name, _ in labels))
+    return [
+        np.array([kind, len(grid.variables), len(axes), len(labels), nodes], np.int64),
+        np.frombuffer("".join(f"{name}\0" for name in names).encode(), np.uint8),
+        np.array([(variant, order) for variant, _, order in labels], np.int64),
+        np.where(columns.known, columns.known.cumsum() - 1, -1),
+        *method.frame,
+        *method.surfaces,
+        *own,
+    ]
+
+
+def _word(number: int) -> bytes:
+    return number.to_bytes(8, "little")

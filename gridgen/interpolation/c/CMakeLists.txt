@@ -1,0 +1,53 @@
+# Build here, or use add_subdirectory and link gridgen::gridgen or gridgen::fortran.
+cmake_minimum_required(VERSION 3.16)
+project(gridgen LANGUAGES C)
+include(CheckLanguage)
+include(GNUInstallDirs)
+
+string(COMPARE EQUAL "${CMAKE_SOURCE_DIR}" "${PROJECT_SOURCE_DIR}" standalone)
+option(GRIDGEN_EXAMPLES "Build the example programs" ${standalone})
+option(GRIDGEN_FORTRAN "Build the Fortran module if there is a compiler" ON)
+if(standalone AND NOT CMAKE_BUILD_TYPE)
+  set(CMAKE_BUILD_TYPE Release)
+endif()
+
+add_library(gridgen gridgen.c gridgen_cells.c gridgen_file.c gridgen_tensor.c)
+add_library(gridgen::gridgen ALIAS gridgen)
+set_target_properties(gridgen PROPERTIES C_STANDARD 99 POSITION_INDEPENDENT_CODE ON PUBLIC_HEADER gridgen.h)
+target_include_directories(gridgen PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}>
+                                          $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+if(CMAKE_C_COMPILER_ID MATCHES "GNU|Clang|IntelLLVM")
+  target_compile_options(gridgen PRIVATE -fno-fast-math) # whatever the parent project asks for
+endif()
+if(UNIX)
+  target_link_libraries(gridgen PUBLIC m)
+endif()
+install(TARGETS gridgen EXPORT gridgen)
+
+if(GRIDGEN_FORTRAN)
+  check_language(Fortran)
+endif()
+if(GRIDGEN_FORTRAN AND CMAKE_Fortran_COMPILER)
+  enable_language(Fortran)
+  add_library(gridgen_fortran gridgen.f90)
+  add_library(gridgen::fortran ALIAS gridgen_fortran)
+  set_target_properties(gridgen_fortran PROPERTIES EXPORT_NAME fortran POSITION_INDEPENDENT_CODE ON
+                                                   Fortran_MODULE_DIRECTORY ${PROJECT_BINARY_DIR}/modules)
+  target_include_directories(gridgen_fortran PUBLIC $<BUILD_INTERFACE:${PROJECT_BINARY_DIR}/modules>)
+  target_link_libraries(gridgen_fortran PUBLIC gridgen)
+  install(TARGETS gridgen_fortran EXPORT gridgen)
+  install(FILES ${PROJECT_BINARY_DIR}/modules/gridgen.mod TYPE INCLUDE)
+endif()
+install(EXPORT gridgen NAMESPACE gridgen:: FILE gridgenConfig.cmake
+        DESTINATION ${CMAKE_INSTALL_LIBDIR}/cmake/gridgen)
+
+if(GRIDGEN_EXAMPLES)
+  enable_language(CXX)
+  add_executable(gridgen_example example.cpp)
+  target_compile_features(gridgen_example PRIVATE cxx_std_11)
+  target_link_libraries(gridgen_example gridgen)
+  if(TARGET gridgen_fortran)
+    add_executable(gridgen_example_fortran example.f90)
+    target_link_libraries(gridgen_example_fortran gridgen_fortran)
+  endif()
+endif()

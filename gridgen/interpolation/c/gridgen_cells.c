@@ -1,0 +1,122 @@
+/* Adaptive grids: find the point's cell, and sum its Chebyshev series. This follows series.py. */
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "gridgen_internal.h"
+
+enum { LOWER = 1, UPPER = 2, ON_STACK = 2048 };
+
+static double apply(int64_t operation, double x, double y) {
+    switch (operation) {
+    case ADD: return x + y;
+    case MULTIPLY: return x * y;
+    case DIVIDE: return x / y;
+    case SQRT: return x >= 0 ? sqrt(x) : NAN; /* a program may trap invalid operations */
+    case COPYSIGN: return copysign(x, y);
+    case MINIMUM: return isnan(x) || isless(x, y) ? x : y;
+    case MAXIMUM: return isnan(x) || isgreater(x, y) ? x : y;
+    case POWER: return pow(x, y);
+    default: return log(x);
+    }
+}
+
+/* Whether the point lies in a patch, and if so its unit coordinates. */
+static int enter(const gridgen_grid *grid, int64_t patch, const double *registers, double *unit) {
+    for (int64_t axis = 0; axis < grid->axes; axis++) {
+        const int64_t *edges = grid->adaptive.patches + 3 * (patch * grid->axes + axis), grading = edges[2];
+        const double lower = registers[edges[0]], upper = registers[edges[1]];
+        const double slack = ROUNDING * (fabs(lower) + fabs(upper)), *span = grid->adaptive.spans + 2 * grading;
+        double x = registers[axis];
+        if (!isless(lower, upper) || x < lower - slack || x > upper + slack) return 0;
+        x = x < lower ? lower : x > upper ? upper : x;
+        const double before = grading & LOWER ? x - lower : upper - lower;
+        const double after = grading & UPPER ? upper - x : upper - lower;
+        if (before == 0 || after == 0) return 0;
+        unit[axis] = ((grading ? log(before / after) : (x - lower) / after) - span[0]) / (span[1] - span[0]);
+        if (!(unit[axis] >= 0 && unit[axis] <= 1)) return 0;
+    }
+    return 1;
+}
+
+/* The leaf of the tree that holds the point, or -1; and the point's place in it from -1 to 1. */
+static int64_t locate(const gridgen_grid *grid, const double *x, double *registers, double *local) {
+    const atlas *map = &grid->adaptive;
+    memcpy(registers, map->registers, (size_t)map->register_count * sizeof *registers);
+    memcpy(registers, x, (size_t)grid->axes * sizeof *registers);
+    for (const int64_t *step = map->code; step < map->code + 4 * map->steps; step += 4)
+        registers[step[1]] = apply(step[0], registers[step[2]], registers[step[3]]);
+    int64_t node = 0;
+    while (node < map->patch_count && !enter(grid, node, registers, local)) node++;
+    if (node == map->patch_count) return -1;
+    while (map->branches[2 * node] >= 0) {
+        const int64_t axis = map->branches[2 * node], child = map->branches[2 * node + 1];
+        node = child + (local[axis] > map->bounds[2 * (child * grid->axes + axis) + 1]);
+    }
+    for (int64_t axis = 0; axis < grid->axes; axis++) {
+        const double *bounds = map->bounds + 2 * (node * grid->axes + axis);
+        local[axis] = (2 * local[axis] - (bounds[0] + bounds[1])) / (bounds[1] - bounds[0]);
+    }
+    return node;
+}
+
+/* The products of Chebyshev polynomials, the degree of the last axis running fastest. */
+static void expand(const gridgen_grid *grid, const double *local, double *basis) {
+    const int64_t nodes = grid->adaptive.nodes;
+    basis[0] = 1;
+    for (int64_t axis = 0, size = 1; axis < grid->axes; axis++, size *= nodes) {
+        double chebyshev[64];
+        chebyshev[0] = 1, chebyshev[1] = local[axis];
+        for (int64_t n = 2; n < nodes; n++) chebyshev[n] = 2 * local[axis] * chebyshev[n - 1] - chebyshev[n - 2];
+        for (int64_t term = size - 1; term >= 0; term--) {
+            const double outer = basis[term];
+            for (int64_t n = 0; n < nodes; n++) basis[term * nodes + n] = outer * chebyshev[n];
+        }
+    }
+}
+
+static void sum_series(const gridgen_grid *grid, int64_t cell, const double *basis, double *values,
+                       double *errors) {
+    const atlas *map = &grid->adaptive;
+    for (int64_t group = 0; group < map->groups; group++) {
+        const int64_t row = cell * map->groups + group;
+        double sums[2 * GROUP] = {0};
+        for (int64_t i = map->first[row]; i < map->first[row + 1]; i++) {
+            const double weight = basis[map->term[i]], *coefficient = map->coefficient + 2 * GROUP * i;
+            for (int k = 0; k < 2 * GROUP; k++) sums[k] += weight * coefficient[k];
+        }
+        for (int64_t k = 0; k < GROUP && group * GROUP + k < grid->stored_columns; k++) {
+            const int64_t column = grid->place[group * GROUP + k];
+            if (column < 0) continue;
+            values[2 * column] = sums[2 * k], values[2 * column + 1] = sums[2 * k + 1];
+            errors[column] = map->errors[row * GROUP + k];
+        }
+    }
+}
+
+static int at_point(const gridgen_grid *grid, const double *x, double *scratch, double *values, double *errors) {
+    const atlas *map = &grid->adaptive;
+    double local[MAX_AXES];
+    const int64_t node = locate(grid, x, scratch, local);
+    if (node < 0) return GRIDGEN_OUTSIDE_GRID;
+    const int64_t cell = map->branches[2 * node + 1];
+    if (cell < 0) return GRIDGEN_FAILED_SAMPLES;
+    if (map->status[cell] > GRIDGEN_TOLERANCE_MISSED) return map->status[cell];
+    for (int64_t surface = 0; surface < grid->surfaces; surface++) {
+        const int wanted = map->sides[cell * grid->surfaces + surface];
+        if (wanted && gridgen_side(grid, surface, x) != wanted) return GRIDGEN_OUTSIDE_GRID;
+    }
+    expand(grid, local, scratch);
+    sum_series(grid, cell, scratch, values, errors);
+    return map->status[cell];
+}
+
+int gridgen_on_cells(const gridgen_grid *grid, const double *x, double *values, double *errors) {
+    const atlas *map = &grid->adaptive;
+    const int64_t size = map->terms > map->register_count ? map->terms : map->register_count;
+    double stack[ON_STACK], *scratch = size <= ON_STACK ? stack : malloc((size_t)size * sizeof *scratch);
+    if (!scratch) return GRIDGEN_NO_MEMORY;
+    const int code = at_point(grid, x, scratch, values, errors);
+    if (scratch != stack) free(scratch);
+    return code;
+}

@@ -1,0 +1,59 @@
+/* The arrays of an open grid. They are those of the Python kernels, whose modules describe them. */
+#ifndef GRIDGEN_INTERNAL_H
+#define GRIDGEN_INTERNAL_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+#include "gridgen.h"
+
+#if defined(__FAST_MATH__) || (defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__)
+#error "gridgen relies on NaN to refuse points. Compile its files without -ffast-math."
+#endif
+
+enum { TENSOR = 1, ADAPTIVE = 2 };
+enum { MAX_AXES = 32, GROUP = 4 };
+enum { ADD, MULTIPLY, DIVIDE, SQRT, COPYSIGN, MINIMUM, MAXIMUM, POWER, LOG };
+
+/* How far rounding may put a point beyond a range, off a fixed value or off a surface, relatively. */
+#define ROUNDING 1e-14
+
+typedef struct {
+    int64_t first, count, logarithmic, width, whole;
+} lattice_axis;
+
+typedef struct { /* stencil.py: Lattice */
+    const lattice_axis *axes;
+    const double *nodes, *values, *errors;
+    const uint8_t *state;
+    const int8_t *sides;
+    int64_t widest;
+} lattice;
+
+typedef struct { /* series.py: Atlas and Series */
+    int64_t nodes, terms, groups, register_count, steps, patch_count;
+    const double *registers, *spans, *bounds, *errors, *coefficient;
+    const int64_t *code, *patches, *branches, *first;
+    const uint8_t *status;
+    const int8_t *sides;
+    const int32_t *term;
+} atlas;
+
+struct gridgen_grid {
+    unsigned char *file;
+    int64_t kind, variables, axes, columns, stored_columns, surfaces;
+    const char **names;    /* of the variables, the axes and the columns */
+    const int64_t *labels; /* [column, (variant, order)] */
+    const int64_t *place;  /* [stored column]: its column, or -1 past an output's last order */
+    const double *matrix, *inverse;
+    const int64_t *surface_first, *surface_power;
+    const double *surface_coefficient;
+    lattice tensor;
+    atlas adaptive;
+};
+
+int gridgen_side(const gridgen_grid *grid, int64_t surface, const double *x);
+int gridgen_on_tensor(const gridgen_grid *grid, const double *x, double *values, double *errors);
+int gridgen_on_cells(const gridgen_grid *grid, const double *x, double *values, double *errors);
+
+#endif

@@ -1,0 +1,84 @@
+"""Compiled geometry that tensor and adaptive grids share: a point's axes, and its side of each surface."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gridgen.sampling.embedding import ROUNDING, Embedding
+from gridgen.sampling.surfaces import ON_SURFACE, Surfaces, SurfaceTable, find_surfaces
+from gridgen.system.model import System
+from gridgen.transport.jit import entry, kernel
+
+
+class Frame(NamedTuple):
+    """An ``Embedding`` as arrays."""
+
+    matrix: np.ndarray
+    inverse: np.ndarray
+
+    @classmethod
+    def of(cls, embedding: Embedding) -> Frame:
+        return cls(np.ascontiguousarray(embedding.matrix), embedding.inverse())
+
+    def coordinates(self, points: np.ndarray) -> np.ndarray:
+        """[point, axis] for complex points [point, variable]; NaN for those that no axes lead to."""
+        found = np.empty((len(points), len(self.inverse)))
+        _coordinates(self, np.require(points, complex, ["C", "W"]).view(float), found)
+        return found
+
+
+def varied_surfaces(
+    system: System, embedding: Embedding, variants: Sequence[dict[str, Any]] | None
+) -> Surfaces:
+    """The surfaces of all the points that a grid computes for one sample."""
+    return find_surfaces(system, [embedding.varied(system, variant) for variant in variants or [{}]])
+
+
+def sides(surfaces: SurfaceTable, coordinates: np.ndarray) -> np.ndarray:
+    """int8 [point, surface]: the sign of each surface's polynomial, 0 within rounding of it."""
+    found = np.empty((len(coordinates), len(surfaces.first) - 1), np.int8)
+    _sides(surfaces, np.ascontiguousarray(coordinates), found)
+    return found
+
+
+@kernel
+def side(surfaces: SurfaceTable, surface: int, x: np.ndarray) -> int:
+    value, size = 0.0, 0.0
+    for t in range(surfaces.first[surface], surfaces.first[surface + 1]):
+        term = surfaces.coefficient[t]
+        for axis in range(len(x)):
+            for _ in range(surfaces.power[t, axis]):
+                term *= x[axis]
+        value, size = value + term, size + abs(term)
+    return 0 if abs(value) <= ON_SURFACE * size else 1 if value > 0 else -1
+
+
+@entry
+def _sides(surfaces: SurfaceTable, coordinates: np.ndarray, out: np.ndarray) -> None:
+    for p in range(len(out)):
+        for surface in range(out.shape[1]):
+            out[p, surface] = side(surfaces, surface, coordinates[p])
+
+
+@entry
+def _coordinates(frame: Frame, parts: np.ndarray, out: np.ndarray) -> None:
+    """A variable that is real on the grid must be exactly real: the least imaginary part picks a side."""
+    matrix, inverse, axes = frame.matrix, frame.inverse, out.shape[1]
+    for p in range(len(parts)):
+        for axis in range(axes):
+            x = 0.0
+            for k in range(len(matrix)):
+                x += inverse[axis, k] * (parts[p, k] - matrix[k, 0])
+            out[p, axis] = x
+        held = True
+        for k in range(len(matrix)):
+            value, size = matrix[k, 0], abs(matrix[k, 0])
+            for axis in range(axes):
+                term = matrix[k, axis + 1] * out[p, axis]
+                value, size = value + term, size + abs(term)
+            held = held and abs(value - parts[p, k]) <= ROUNDING * size < np.inf
+        if not held:
+            out[p] = np.nan
