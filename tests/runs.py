@@ -1,14 +1,22 @@
 """Small jobs on the bubble, and the real command."""
 
+import os
 import shutil
+import signal
+import socket
 import subprocess
 import sys
 import time
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
+import psutil
 
 from gridgen import open_grid
+from gridgen.jobs.report import verify
+from gridgen.store.claim import live_drivers
+from gridgen.store.folder import open_folder
 
 SYSTEMS = Path(__file__).resolve().parents[1] / "configs" / "systems"
 COMMAND = [sys.executable, "-m", "gridgen"]
@@ -22,20 +30,63 @@ axes = { s = [-5, 15], M2 = [2, 4] }
 FILE = 'kind = "file"\npath = "points.csv"'
 
 
-def write_job(folder, run="", samples=BOX, boundaries="size = 8", system="bubble.toml"):
+def write_job(folder, run="", samples=BOX, boundaries="size = 8", system="bubble.toml", top="", cluster=""):
     folder.mkdir(exist_ok=True)
     for path in SYSTEMS.glob("bubble*"):
         shutil.copy(path, folder)
-    tables = f"[samples]\n{samples}\n[run]\n{run}\n[boundaries]\n{boundaries}\n"
-    (folder / "job.toml").write_text(f'system = "{system}"\nstore = "grid.zarr"\n{tables}')
+    tables = f"[samples]\n{samples}\n[run]\n{run}\n[boundaries]\n{boundaries}\n[cluster]\n{cluster}\n"
+    (folder / "job.toml").write_text(f'system = "{system}"\nstore = "grid.zarr"\n{top}\n{tables}')
     return folder / "job.toml"
 
 
-def command(*arguments, expect=0):
-    done = subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, text=True)
+def command(*arguments, expect=0, prefix=()):
+    done = subprocess.run([*prefix, *COMMAND, *map(str, arguments)], capture_output=True, text=True)
     assert done.returncode == expect, done.stderr
     assert "Traceback" not in done.stderr
     return done
+
+
+def wait_for(condition, seconds=180):
+    """The first true value of a condition. The limit only keeps a broken test from hanging."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.02)
+    return value
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        return server.getsockname()[1]
+
+
+def is_listening(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+@contextmanager
+def running(*arguments, **options):
+    """A server, which ends with all its children when the block does."""
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen(list(map(str, arguments)), start_new_session=True, **quiet | options) as process:
+        try:
+            yield process
+        finally:
+            with suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
+
+
+def listening_on(process):
+    """The addresses on which a process and its children accept connections."""
+    family = [psutil.Process(process), *psutil.Process(process).children(recursive=True)]
+    return {s.laddr.ip for p in family for s in p.net_connections("inet") if s.status == psutil.CONN_LISTEN}
+
+
+def finished(store):
+    """The report of a submitted run, once its driver has gone."""
+    wait_for(lambda: not live_drivers(open_folder(store)))
+    return verify(store)
 
 
 def start_until(job, chunks):

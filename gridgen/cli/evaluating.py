@@ -18,7 +18,9 @@ _BETWEEN_SETTINGS = re.compile(r"[,\s]+(?=[^\W\d]\w*\s*=)")
 
 
 def eval_command(
-    system: Annotated[Path, typer.Argument(metavar="SYSTEM", help="A system file.")],
+    system: Annotated[
+        str, typer.Argument(metavar="SYSTEM", help="A system file, or a shipped family's name.")
+    ],
     coordinates: Annotated[
         list[str] | None, typer.Argument(metavar="[NAME=VALUE]...", help="One point, as in s=5 t=-1/3+I/10.")
     ] = None,
@@ -27,8 +29,22 @@ def eval_command(
     ] = None,
     points: Annotated[Path | None, typer.Option(help="A points file: CSV, .npy or HDF5.")] = None,
     only: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="Print this master or output; may be repeated.")
+        list[str] | None,
+        typer.Option(
+            "--only", "--outputs", metavar="NAME", help="Compute just this master or output; may be repeated."
+        ),
     ] = None,
+    max_order: Annotated[int | None, typer.Option(help="The highest power of eps to compute.")] = None,
+    variant: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=EXPRESSION,...", help="A variant of every point, or 'base'; may be repeated."
+        ),
+    ] = None,
+    graded: Annotated[
+        bool, typer.Option(help="Integrate low weights in their independent functions.")
+    ] = True,
+    path: Annotated[str, typer.Option(help="The path strategy of bs, dopri5 and ck45.")] = "auto",
     method: Annotated[str, typer.Option(help="spectral, bs, dopri5 or ck45.")] = "spectral",
     precision: Annotated[str, typer.Option(help="auto, double or quad.")] = "auto",
     rtol: Annotated[float, typer.Option(help="Relative tolerance.")] = 1e-10,
@@ -50,21 +66,39 @@ def eval_command(
         raise InputError("Give either points as NAME=VALUE, or a file of them with --points.")
     if as_json and as_csv:
         raise InputError("Choose one of --json and --csv.")
-    settings = {"method": method, "precision": precision, "rtol": rtol, "atol": atol}
+    settings: dict[str, object] = {"method": method, "precision": precision, "rtol": rtol, "atol": atol}
+    names = only and [name.strip() for listed in only for name in listed.split(",")]
+    settings |= {"outputs": names or None, "max_order": max_order, "graded": graded, "path": path}
+    variants = [_parse_variant(text) for text in variant] if variant else None
     options, loaded = validate(RunOptions, settings, "gridgen eval"), load_system(system)
-    names = values.chosen_names(loaded, only)
     batch = (
         _parse_points(written, loaded)
         if points is None
         else read_points(points, loaded.variables, options.quad)
     )
-    result = Evaluator(loaded, boundaries=boundaries, **options.for_evaluator())(batch.high, batch.low)
+    evaluate = Evaluator(loaded, boundaries=boundaries, variants=variants, **options.for_evaluator())
+    result = evaluate(batch.high, batch.low)
     write = values.write_json if as_json else values.write_csv if as_csv else values.write_table
-    write(values.entries(loaded.variables, batch.high, result, names))
+    write(values.entries(loaded.variables, batch.high, result, names or None, variant))
     for status, count in result.failures().items():
-        print(f"{count:,} of {len(result):,} points {status.name}: {status.remedy}", file=sys.stderr)
+        print(f"{count:,} of {result.status.size:,} points {status.name}: {status.remedy}", file=sys.stderr)
     if result.status.any():
         raise typer.Exit(1)
+
+
+def _parse_variant(text: str) -> dict[str, str]:
+    if text.strip() in ("", "base"):
+        return {}
+    if (changes := _settings(text)) is None:
+        raise InputError(f"Variant {text!r}: give each changed variable once, as in: s=t,t=s")
+    return changes
+
+
+def _settings(text: str) -> dict[str, str] | None:
+    """None unless every part is NAME=VALUE, with no name twice."""
+    settings = [setting.partition("=") for setting in _BETWEEN_SETTINGS.split(text.strip(", "))]
+    given = {name.strip(): value for name, equals, value in settings if equals}
+    return given if len(given) == len(settings) else None
 
 
 def _parse_points(texts: list[str], system: "System") -> "Points":
@@ -80,9 +114,7 @@ def _parse_points(texts: list[str], system: "System") -> "Points":
 def _parse_point(text: str, system: "System") -> "list[Exact]":
     from gridgen.sampling.layout import number
 
-    settings = [setting.partition("=") for setting in _BETWEEN_SETTINGS.split(text.strip(", "))]
-    given = {name.strip(): value for name, equals, value in settings if equals}
-    if len(given) != len(settings) or given.keys() != set(system.variables):
+    if (given := _settings(text)) is None or given.keys() != set(system.variables):
         form = " ".join(f"{name}=..." for name in system.variables)
         raise InputError(f"Point {text!r}: give each variable of {system.name} once, as in: {form}")
     return [number(given[name], system, f"{name}={given[name]}") for name in system.variables]

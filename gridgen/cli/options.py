@@ -12,6 +12,23 @@ JobArgument = Annotated[Path, typer.Argument(metavar="JOB", help="A job file.")]
 StoreArgument = Annotated[str, typer.Argument(metavar="STORE", help="A store's path or URL.")]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 QuietOption = Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress.")]
+WorkersOption = Annotated[
+    int | None,
+    typer.Option(min=1, help="Worker processes. Default: the cluster's or job's, else one a core."),
+]
+ProfileOption = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAME", help="Where to run, instead of the job's cluster: a profile, a file or 'local'."
+    ),
+]
+NewStoreOption = Annotated[
+    str | None, typer.Option(metavar="PATH", help="Where to write the grid, instead of the job's store.")
+]
+DryRunOption = Annotated[bool, typer.Option("--dry-run", help="Print the cost and size, and write nothing.")]
+TargetArgument = Annotated[
+    str, typer.Argument(metavar="JOB|STORE", help="A job file, or a store to continue.")
+]
 ForceOption = Annotated[bool, typer.Option("--force", help="Replace the output file if it exists.")]
 
 

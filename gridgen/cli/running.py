@@ -1,40 +1,100 @@
-"""``gridgen run`` and ``gridgen resume``."""
+"""``gridgen run``, ``resume``, ``submit`` and ``cancel``."""
 
+import shlex
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from gridgen.cli.options import JobArgument, QuietOption, StoreArgument
-
-WorkersOption = Annotated[
-    int | None, typer.Option(min=1, help="Worker processes. Default: the job's, else one a core.")
-]
+from gridgen.cli.options import (
+    DryRunOption,
+    JobArgument,
+    NewStoreOption,
+    ProfileOption,
+    QuietOption,
+    StoreArgument,
+    TargetArgument,
+    WorkersOption,
+)
+from gridgen.cli.progress import progress_display
+from gridgen.cli.summary import print_estimate, print_summary
+from gridgen.errors import GridgenError, InputError
 
 
 def run_command(
     job: JobArgument,
-    store: Annotated[
-        str | None, typer.Option(metavar="PATH", help="Where to write the grid, instead of the job's store.")
-    ] = None,
+    store: NewStoreOption = None,
     workers: WorkersOption = None,
+    profile: ProfileOption = None,
+    dry_run: DryRunOption = False,
     quiet: QuietOption = False,
 ) -> None:
-    """Compute a job's grid into a new store."""
-    from gridgen.cli.progress import progress_display
-    from gridgen.cli.summary import print_summary
+    """Compute a job's grid into a new store, and wait for it."""
     from gridgen.jobs.driver import run
 
+    if dry_run:
+        return _estimate(job, store, workers, profile, quiet)
     with progress_display(quiet) as progress:
-        report = run(job, store, workers=workers, progress=progress)
+        report = run(job, store, workers=workers, profile=profile, progress=progress)
     print_summary(report)
 
 
-def resume_command(store: StoreArgument, workers: WorkersOption = None, quiet: QuietOption = False) -> None:
+def resume_command(
+    store: StoreArgument,
+    job: Annotated[
+        Path | None, typer.Option(help="Refuse unless this job file still matches the store.")
+    ] = None,
+    workers: WorkersOption = None,
+    profile: ProfileOption = None,
+    quiet: QuietOption = False,
+) -> None:
     """Verify a store, and compute its missing and damaged chunks."""
-    from gridgen.cli.progress import progress_display
-    from gridgen.cli.summary import print_summary
     from gridgen.jobs.driver import resume
 
     with progress_display(quiet) as progress:
-        report = resume(store, workers=workers, progress=progress)
+        report = resume(store, job=job, workers=workers, profile=profile, progress=progress)
     print_summary(report)
+
+
+def submit_command(
+    target: TargetArgument,
+    store: NewStoreOption = None,
+    workers: WorkersOption = None,
+    profile: ProfileOption = None,
+    dry_run: DryRunOption = False,
+    quiet: QuietOption = False,
+) -> None:
+    """Like run or resume, but return at once. The work goes on when the terminal closes."""
+    from gridgen.jobs.background import submit
+
+    if dry_run:
+        return _estimate(Path(target), store, workers, profile, quiet)
+    with progress_display(quiet) as progress:
+        report = submit(target, store, workers=workers, profile=profile, progress=progress)
+    print_summary(report)
+    print(f"\nFollow it with 'gridgen status {shlex.quote(report.store)}' or 'log'; stop it with 'cancel'.")
+
+
+def cancel_command(
+    store: StoreArgument,
+    wait: Annotated[float, typer.Option(min=0, metavar="SECONDS", help="How long to wait for the end.")] = 60,
+) -> None:
+    """Stop a store's run and its batch jobs, from any machine that sees it. Finished chunks are kept."""
+    from gridgen.jobs.background import cancel
+
+    report = cancel(store, wait=wait)
+    print_summary(report)
+    if report.driver is not None and wait:
+        raise GridgenError(
+            "The run has been told to stop, but is still alive. It will after its current step."
+        )
+
+
+def _estimate(job: Path, store: str | None, workers: int | None, profile: str | None, quiet: bool) -> None:
+    from gridgen.jobs.estimate import dry_run
+
+    with progress_display(quiet) as progress:
+        estimate = dry_run(job, store, workers=workers, profile=profile, progress=progress)
+    print_estimate(estimate)
+    if estimate.refusal is not None:
+        raise InputError(estimate.refusal)

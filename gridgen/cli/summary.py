@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 import shlex
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import timedelta
+from typing import TYPE_CHECKING
 
-from gridgen.jobs.report import Report
 from gridgen.transport.status import Status
+
+if TYPE_CHECKING:
+    from gridgen.jobs.estimate import Estimate
+    from gridgen.jobs.report import Report
 
 _MOST_FAULTS = 10
 
@@ -18,8 +22,32 @@ def print_summary(report: Report, as_json: bool = False) -> None:
     if as_json:
         print(report.model_dump_json(indent=2))
         return
-    for label, text in (*_progress(report), *_activity(report), *_accuracy(report), *_damage(report)):
+    _print((*_progress(report), *_activity(report), *_accuracy(report), *_damage(report)))
+
+
+def print_estimate(estimate: Estimate) -> None:
+    _print(_estimate(estimate))
+
+
+def _print(lines: Iterable[tuple[str, str]]) -> None:
+    for label, text in lines:
         print(f"{label:<10}{text}")
+
+
+def _estimate(plan: Estimate) -> Lines:
+    from dask.utils import format_bytes
+
+    seconds, chunk = plan.points * plan.seconds_per_point, min(plan.points, plan.chunk_size)
+    yield "store", f"{plan.store} ({plan.system}), not written"
+    yield "points", f"{plan.points:,}" + " before refinement" * plan.growing
+    yield "chunks", f"{plan.chunks:,} of {chunk:,} points, {_duration(chunk * plan.seconds_per_point)} each"
+    yield "timed", f"{plan.points_timed:,} points at {_rate(1 / plan.seconds_per_point)} on one core here"
+    for name, count in plan.failures.items():
+        yield "", f"{count:,} {name}: {Status[name].remedy}"
+    on = f"{_duration(seconds / min(plan.workers, plan.chunks))} on {_workers(plan.workers)} ({plan.cluster})"
+    yield "cost", f"{seconds / 3600:,.3g} core hours: {on}, without start-up and the boundary grid"
+    free = "" if plan.free_bytes is None else f"; {format_bytes(plan.free_bytes)} are free"
+    yield "size", f"{format_bytes(plan.bytes)} in {plan.files:,} files{free}"
 
 
 def _progress(report: Report) -> Lines:
@@ -27,21 +55,26 @@ def _progress(report: Report) -> Lines:
     yield "state", report.state
     chunks = f"{report.chunks_done:,} of {report.chunks:,} chunks"
     yield "points", f"{report.points_done:,} of {report.points:,}, in {chunks}"
+    if report.growing:
+        yield "", "refinement may add more"
 
 
 def _activity(report: Report) -> Lines:
     driver, run = report.driver, report.last_run
     if driver is not None:
-        yield "driver", f"process {driver.pid} on {driver.host}, {driver.stage}"
-        if driver.rate and report.seconds_left is not None:
-            yield "rate", f"{_rate(driver.rate)}, {_duration(report.seconds_left)} left"
+        if not driver.task:
+            yield "driver", f"process {driver.pid} on {driver.host}, {driver.stage}"
+        if report.tasks:
+            yield "tasks", f"{report.tasks:,} of a batch array are running"
+        if report.rate and report.seconds_left is not None:
+            yield "rate", f"{_rate(report.rate)}, {_duration(report.seconds_left)} left"
     elif run is not None and run.outcome == "unfinished":
         yield "last run", f"began {run.provenance['time']} and was killed"
     elif run is not None:
         repaired = f"; damaged chunks found: {run.repaired_chunks:,}" if run.repaired_chunks else ""
         yield "last run", f"{run.outcome}, {run.points:,} points in {_duration(run.seconds)}{repaired}"
         if run.rate:
-            yield "rate", f"{_rate(run.rate)} on {run.workers} worker{'s' * (run.workers != 1)}"
+            yield "rate", f"{_rate(run.rate)} on {_workers(run.workers)}"
         for line in (run.error or "").splitlines():
             yield "", line
 
@@ -57,7 +90,12 @@ def _accuracy(report: Report) -> Lines:
     if report.points_quad:
         yield "quad", f"{report.points_quad:,} points in double-double"
     if report.points_checked:
-        yield "checked", f"{report.points_checked:,} points chosen for a second start point"
+        disagreeing = report.failures.get(Status.STARTS_DISAGREE.name, 0)
+        verdict = f"{disagreeing:,} disagree" if disagreeing else "none disagree beyond the tolerance"
+        yield "checked", f"{report.points_checked:,} points from a second start point; {verdict}"
+    for redo in report.provenance["redos"]:
+        settings = ", ".join(f"{key} {redo['run'][key]}" for key in ("method", "precision", "rtol", "atol"))
+        yield "redo", f"failed points again with {settings}"
     yield "failures", f"{report.points_failed:,} points" if report.points_failed else "none"
     for name, count in report.failures.items():
         yield "", f"{count:,} {name} (status {Status[name].value}): {Status[name].remedy}"
@@ -70,6 +108,10 @@ def _damage(report: Report) -> Lines:
         yield "damage", f"and {len(report.damage) - _MOST_FAULTS:,} more; --json lists them all"
     if report.state in ("incomplete", "damaged"):
         yield "next", f"gridgen resume {shlex.quote(report.store)}"
+
+
+def _workers(count: int) -> str:
+    return f"{count:,} worker{'s' * (count != 1)}"
 
 
 def _rate(rate: float) -> str:

@@ -13,9 +13,6 @@ from typing import NamedTuple
 import numpy as np
 
 from gridgen.boundaries.result import Result
-from gridgen.errors import InputError
-from gridgen.system.model import System
-from gridgen.system.tomlfile import suggest
 from gridgen.transport.status import Status
 
 _QUAD = Context(prec=33)
@@ -31,39 +28,40 @@ class Coefficient(NamedTuple):
 
 
 class Entry(NamedTuple):
+    number: int
     point: dict[str, complex]
+    variant: str | None
     status: Status
     coefficients: list[Coefficient]
 
 
-def chosen_names(system: System, only: Sequence[str] | None) -> list[str]:
-    known = [*system.masters, *(output.name for output in system.outputs)]
-    for name in only or ():
-        if name not in known:
-            hint = suggest(name, known) or f" The first is {known[0]!r}."
-            raise InputError(f"--only: {system.name} has no master or output {name!r}.{hint}")
-    return list(only or known)
-
-
 def entries(
-    variables: Sequence[str], points: np.ndarray, result: Result, names: list[str]
+    variables: Sequence[str],
+    points: np.ndarray,
+    result: Result,
+    names: Sequence[str] | None,
+    variants: Sequence[str] | None,
 ) -> Iterator[Entry]:
-    series = [(name, *_series(result, name)) for name in names]
-    for index, point in enumerate(points.tolist()):
+    """One for each point, or for each of its variants."""
+    series = [
+        (name, *_series(result, name)) for name in dict.fromkeys(names or (*result.masters, *result.outputs))
+    ]
+    for at in np.ndindex(result.status.shape):
         coefficients = [
-            Coefficient(name, lowest + step, *_parts(value, None if low is None else low[index, step]), error)
+            Coefficient(name, lowest + step, *_parts(value, None if low is None else low[at][step]), error)
             for name, lowest, values, low, errors in series
-            for step, (value, error) in enumerate(
-                zip(values[index].tolist(), errors[index].tolist(), strict=True)
-            )
+            for step, (value, error) in enumerate(zip(values[at].tolist(), errors[at].tolist(), strict=True))
         ]
-        yield Entry(dict(zip(variables, point, strict=True)), Status(result.status[index]), coefficients)
+        point = dict(zip(variables, points[at[0]].tolist(), strict=True))
+        yield Entry(
+            at[0], point, variants[at[1]] if variants else None, Status(int(result.status[at])), coefficients
+        )
 
 
 def write_table(rows: Iterable[Entry]) -> None:
-    for index, (point, status, coefficients) in enumerate(rows):
+    for index, (_, point, variant, status, coefficients) in enumerate(rows):
         where = ", ".join(f"{name} = {x if x.imag else x.real}" for name, x in point.items())
-        print("\n" * bool(index) + f"{where}: {status.name}")
+        print("\n" * bool(index) + where + f" [{variant}]" * (variant is not None) + f": {status.name}")
         cells = [("name", "eps^", "real", "imaginary", "error")]
         cells += [(c.name, str(c.order), str(c.re), str(c.im), f"{c.error:.1e}") for c in coefficients]
         widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
@@ -73,20 +71,23 @@ def write_table(rows: Iterable[Entry]) -> None:
 
 def write_csv(rows: Iterable[Entry]) -> None:
     writer = csv.writer(sys.stdout, lineterminator="\n")
-    writer.writerow(("point", *Coefficient._fields, "status"))
-    for index, (_, status, coefficients) in enumerate(rows):
-        writer.writerows((index, *coefficient, status.value) for coefficient in coefficients)
+    for index, (number, _, variant, status, coefficients) in enumerate(rows):
+        leading = {"point": number} | ({} if variant is None else {"variant": variant})
+        if index == 0:
+            writer.writerow((*leading, *Coefficient._fields, "status"))
+        writer.writerows((*leading.values(), *coefficient, status.value) for coefficient in coefficients)
 
 
 def write_json(rows: Iterable[Entry]) -> None:
     documents = [
         {
             "point": {name: [_finite(x.real), _finite(x.imag)] for name, x in point.items()},
+            **({} if variant is None else {"variant": variant}),
             "status": status.value,
             "status_name": status.name,
             "coefficients": [{key: _finite(x) for key, x in c._asdict().items()} for c in coefficients],
         }
-        for point, status, coefficients in rows
+        for _, point, variant, status, coefficients in rows
     ]
     print(json.dumps(documents, indent=1))
 
@@ -95,7 +96,7 @@ def _series(result: Result, name: str) -> tuple[int, np.ndarray, np.ndarray | No
     """The lowest power of eps, and the values, low parts and errors from there on."""
     values, errors = result.output(name)
     if name not in result.outputs:
-        low = None if result.low is None else result.low[:, result.masters.index(name)]
+        low = None if result.low is None else result.low[..., result.masters.index(name), :]
         return int(result.orders[0]), values, low, errors
     lowest = result.outputs[name][0]
     skipped, index = (
@@ -105,7 +106,7 @@ def _series(result: Result, name: str) -> tuple[int, np.ndarray, np.ndarray | No
     return (
         lowest,
         values,
-        None if result.output_low is None else result.output_low[:, index, skipped:],
+        None if result.output_low is None else result.output_low[..., index, skipped:],
         errors,
     )
 

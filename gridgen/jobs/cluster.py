@@ -1,24 +1,38 @@
-"""A dask cluster on this machine that nothing outside it can reach."""
+"""The dask cluster of a run: on this machine, at an existing scheduler, or in batch jobs."""
 
 from __future__ import annotations
 
 import logging
 import signal
+import socket
 import sys
+import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from importlib.machinery import ModuleSpec
 from multiprocessing import resource_tracker
+from pathlib import Path
+from typing import Any
 
 import dask
 from distributed import Client, LocalCluster
+from distributed.utils import get_ip_interface
+
+from gridgen.errors import GridgenError
+from gridgen.jobs.batch import batch_system
+from gridgen.jobs.fleet import Fleet
+from gridgen.jobs.profiles import ClusterOptions
+from gridgen.jobs.tls import read_security, write_certificates
+from gridgen.store.store import Store
 
 LOOPBACK = "127.0.0.1"
 
-_CONFIG = {
+QUIET_CONFIG = {
     "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],
     "distributed.worker.profile.enabled": False,
+}
+_LOCAL_CONFIG = {
     "distributed.worker.multiprocessing-method": "spawn",
     "distributed.scheduler.worker-ttl": None,  # a local worker's death closes its socket; silence is not one
 }
@@ -26,20 +40,78 @@ _CONFIG = {
 
 @contextmanager
 def local_client(workers: int) -> Iterator[Client]:
-    """One process a worker. Each exits at once when this process ends, by SIGKILL too."""
-    with dask.config.set(_CONFIG), _without_main_script(), ExitStack() as stack:
+    """One process a worker, on loopback. Each exits at once when this process ends, by SIGKILL too."""
+    with (
+        dask.config.set(QUIET_CONFIG | _LOCAL_CONFIG),
+        _without_main_script(),
+        _own_cluster(workers) as client,
+    ):
+        yield client
+
+
+@contextmanager
+def scheduler_client(options: ClusterOptions) -> Iterator[Client]:
+    security = read_security(Path(options.tls)) if isinstance(options.tls, str) else None
+    try:
+        client = Client(options.address, security=security, set_as_default=False)
+    except (OSError, ValueError, RuntimeError) as error:
+        raise GridgenError(
+            f"Cannot connect to the scheduler at {options.address}: {error.__cause__ or error}. "
+            "Check that it runs, and cluster.address and cluster.tls."
+        ) from error
+    with client:
+        yield client
+
+
+@contextmanager
+def batch_cluster(options: ClusterOptions, store: Store) -> Iterator[tuple[Client, Fleet]]:
+    """A scheduler in this process, and the batch jobs that bring its workers."""
+    system, host = batch_system(options, store), _host(options)
+    with dask.config.set(QUIET_CONFIG), ExitStack() as stack:
+        keys = Path(options.tls) if isinstance(options.tls, str) else None
+        if options.tls is True:
+            keys = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="keys-", dir=system.folder)))
+            write_certificates(keys)
+        client = stack.enter_context(_own_cluster(0, host, keys))
+        arguments = ["worker", client.scheduler.address, f"--workers={options.cores}"]
+        arguments += [f"--lifetime={options.lifetime_seconds}", f"--tls={keys}" if keys else "--insecure"]
+        yield client, stack.enter_context(closing(Fleet(system, client, arguments, store.folder)))
+
+
+def _host(options: ClusterOptions) -> str:
+    """The one address that the scheduler listens on. dask would find its own by a route to the internet."""
+    try:
+        if options.interface is not None:
+            return str(get_ip_interface(options.interface))
+        return socket.gethostbyname(options.host or socket.gethostname())
+    except (OSError, ValueError) as error:
+        raise GridgenError(
+            f"Cannot find an address for the scheduler: {error}. Set cluster.host or cluster.interface."
+        ) from error
+
+
+@contextmanager
+def _own_cluster(workers: int, host: str = LOOPBACK, keys: Path | None = None) -> Iterator[Client]:
+    secure: dict[str, Any] = {} if keys is None else {"security": read_security(keys)}
+    with ExitStack() as stack:
         with _interrupts_blocked():
-            cluster = LocalCluster(
-                n_workers=workers,
-                threads_per_worker=1,
-                processes=True,
-                host=LOOPBACK,
-                protocol="tcp",
-                # Without an address of its own the HTTP port opens on all interfaces, dashboard or not.
-                scheduler_kwargs={"dashboard": False, "dashboard_address": f"{LOOPBACK}:0"},
-                memory_limit=0,  # tasks leave nothing in memory for dask to spill or pause for
-                silence_logs=logging.CRITICAL,  # failed chunks are reported by the driver
-            )
+            try:
+                cluster = LocalCluster(
+                    n_workers=workers,
+                    threads_per_worker=1,
+                    processes=True,
+                    host=host,
+                    protocol="tls" if secure else "tcp",
+                    # Without an address of its own the HTTP port opens on all interfaces, dashboard or not.
+                    scheduler_kwargs={"dashboard": False, "dashboard_address": f"{LOOPBACK}:0"},
+                    memory_limit=0,  # tasks leave nothing in memory for dask to spill or pause for
+                    silence_logs=logging.CRITICAL,  # failed chunks are reported by the driver
+                    **secure,
+                )
+            except RuntimeError as error:
+                raise GridgenError(
+                    f"Cannot start a dask cluster on {host}: {error.__cause__ or error}"
+                ) from error
             stack.enter_context(cluster)
         yield stack.enter_context(Client(cluster, set_as_default=False))
 

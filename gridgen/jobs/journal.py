@@ -11,6 +11,7 @@ from typing import Any
 from pydantic import BaseModel
 
 from gridgen.jobs.provenance import provenance
+from gridgen.store.manifest import LOCK
 from gridgen.store.sealed import seal, unseal
 from gridgen.store.store import RUNS, Store
 
@@ -21,7 +22,7 @@ class Run(BaseModel):
     provenance: dict[str, Any]
     workers: int = 0
     outcome: str = "unfinished"
-    """complete, failed or stopped; a run that was killed stays unfinished."""
+    """complete, prepared, failed, stopped or cancelled; a run that was killed stays unfinished."""
     error: str | None = None
     chunks: int = 0
     points: int = 0
@@ -30,29 +31,38 @@ class Run(BaseModel):
     compute_seconds: float = 0.0
     """From the first task to the last result."""
 
+    @classmethod
+    def begin(cls) -> Run:
+        return cls(id=new_run_id(), provenance=provenance())
+
     @property
     def rate(self) -> float | None:
         return self.points / self.compute_seconds if self.compute_seconds else None
 
 
+def new_run_id() -> str:
+    return datetime.now(UTC).strftime("%Y%m%dT%H%M%S.%fZ")
+
+
 @contextmanager
-def journal(store: Store) -> Iterator[Run]:
-    run = Run(id=datetime.now(UTC).strftime("%Y%m%dT%H%M%S.%fZ"), provenance=provenance())
+def journal(store: Store, run: Run, success: str) -> Iterator[None]:
     began = time.monotonic()
     _write(store, run)
     try:
-        yield run
-        run.outcome = "complete"
+        yield
+        run.outcome = success
     except KeyboardInterrupt:
         run.outcome = "stopped"
         raise
     except Exception as error:
-        run.outcome, run.error = "failed", str(error)
+        if run.outcome == "unfinished":
+            run.outcome, run.error = "failed", str(error)
         raise
     finally:
         run.seconds = time.monotonic() - began
         with suppress(OSError):  # on a full disk, keep the error that matters
-            _write(store, run)
+            if store.folder.read(LOCK) is not None:  # do not bring a deleted store back
+                _write(store, run)
 
 
 def last_run(store: Store) -> Run | None:

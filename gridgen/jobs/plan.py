@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import shutil
 import uuid
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import psutil
-from dask.system import CPU_COUNT
 from dask.utils import format_bytes
 
+from gridgen.boundaries.selection import select
 from gridgen.errors import InputError
+from gridgen.jobs.profiles import ClusterOptions, Placement
 from gridgen.jobs.provenance import provenance
-from gridgen.jobs.samples import DrawnSamples, Samples
+from gridgen.jobs.samples import DrawnSamples, Samples, expected_count, is_adaptive, needs_copy
 from gridgen.jobs.spec import Job, RunOptions
 from gridgen.store.folder import Folder, LocalFolder
 from gridgen.store.manifest import Manifest, point_shapes, result_layout, result_shapes, sample_layout
@@ -25,7 +26,8 @@ CHUNK_BYTES = 64 * 2**20
 MOST_CHUNK_POINTS = 2**16
 LEAST_CHUNK_POINTS = 64
 CHUNKS_PER_WORKER = 8
-_QUAD_SHRINK = 8  # double-double is slow, and a chunk is what a killed worker loses
+_MOST_WORKING_BYTES = 8 * CHUNK_BYTES  # a point that stores little may still take long
+_SLOW_SHRINK = 8  # double-double and stepping are slow, and a chunk is what a killed worker loses
 
 
 @dataclass(frozen=True)
@@ -33,45 +35,62 @@ class Plan:
     manifest: Manifest
     attachments: dict[str, bytes]
     samples: Samples
+    system: System
+    cluster: ClusterOptions
 
 
-def plan_job(job: Job, workers: int | None = None) -> Plan:
-    options, system = job.spec.run, job.load_system()
+def plan_job(job: Job, placement: Placement) -> Plan:
+    from gridgen.system.checks import quick_check
+
+    settings = job.spec.model_dump(mode="json", include={"run", "boundaries"})
+    settings["cluster"] = placement.table(job.spec.cluster.table(job.path.parent))
+    cluster = placement.cluster(settings, str(job.path))
+    options, variants, system = job.spec.run, job.spec.variants, job.load_system()
+    quick_check(system)
+    attachments = {SYSTEM: encode_system(system), JOB: job.text.encode()} | _saved_boundaries(job, system)
     sampler = job.make_sampler(system)
-    samples = DrawnSamples(sampler, options.quad)
-    points = point_shapes(system, options.quad)
-    shapes = points | result_shapes(system, options.quad)
-    point_bytes = result_layout(shapes, 1, 1).row_bytes
-    chunk_size = choose_chunk_size(options, samples.count, point_bytes, worker_count(options, workers))
+    samples, kept = DrawnSamples(sampler, options.quad), _kept(system, options)
+    points, growing = point_shapes(system, options.quad), is_adaptive(job.spec.samples)
+    shapes = points | result_shapes(kept, options.quad, len(variants or ()))
+    chunk_size = choose_chunk_size(
+        options,
+        expected_count(samples.count, growing),
+        result_layout(shapes, 1, 1).row_bytes,
+        cluster.workers or 1,
+        working_bytes(system, len(variants or ())),
+    )
     manifest = Manifest(
         id=uuid.uuid4().hex,
         name=system.name,
         fingerprint=fingerprint(system),
         variables=system.variables,
-        masters=system.masters,
-        orders=system.orders,
-        outputs={output.name: output.orders for output in system.outputs},
+        masters=kept.masters,
+        orders=kept.orders,
+        outputs={output.name: output.orders for output in kept.outputs},
+        variants=variants,
         results=result_layout(shapes, samples.count, chunk_size),
-        samples=sample_layout(points, samples.count) if sampler.stored else None,
-        settings=job.spec.model_dump(mode="json", include={"run", "boundaries"}),
+        samples=sample_layout(points, samples.count) if needs_copy(job.spec.samples, sampler) else None,
+        growing=growing,
+        settings=settings,
         sample_digest=samples.probe(),
         provenance=provenance() | {"job": str(job.path.resolve())},
     )
-    attachments = {SYSTEM: encode_system(system), JOB: job.text.encode()}
-    return Plan(manifest, attachments | _saved_boundaries(job, system), samples)
+    return Plan(manifest, attachments, samples, system, cluster)
 
 
-def worker_count(options: RunOptions, override: int | None) -> int:
-    if override is not None and override < 1:
-        raise InputError(f"The number of workers must be at least 1, not {override}.")
-    return override or options.workers or CPU_COUNT
+def working_bytes(system: System, variants: int) -> int:
+    """The size of all that is computed for a point, stored or not. It is also a measure of the work."""
+    return result_layout(result_shapes(system, False, variants), 1, 1).row_bytes
 
 
-def choose_chunk_size(options: RunOptions, points: int, point_bytes: int, workers: int) -> int:
+def choose_chunk_size(
+    options: RunOptions, points: int, point_bytes: int, workers: int, working: int = 1
+) -> int:
     """The job's own size, or a power of two that keeps files large, tasks short and all workers busy."""
     if options.chunk_size is not None:
         return min(options.chunk_size, max(points, MOST_CHUNK_POINTS))
-    most = min(MOST_CHUNK_POINTS, CHUNK_BYTES // point_bytes) // (_QUAD_SHRINK if options.quad else 1)
+    most = min(MOST_CHUNK_POINTS, CHUNK_BYTES // point_bytes, _MOST_WORKING_BYTES // working)
+    most //= _SLOW_SHRINK if options.quad or options.method != "spectral" else 1
     shared = max(LEAST_CHUNK_POINTS, points // (CHUNKS_PER_WORKER * workers))
     return 1 << (max(1, min(most, shared)).bit_length() - 1)
 
@@ -84,13 +103,24 @@ def require_room(folder: Folder, layout: Layout, points: int) -> None:
             f"A chunk of {len(layout.span(0)):,} points takes {format_bytes(chunk_bytes)}, and this machine "
             f"has {format_bytes(memory)} of memory. Lower chunk_size under [run], or leave it out."
         )
-    if isinstance(folder, LocalFolder):
-        free = shutil.disk_usage(next(p for p in (folder.path, *folder.path.parents) if p.exists())).free
-        if points * layout.row_bytes > free:
-            raise InputError(
-                f"{folder.location}: {points:,} points take {format_bytes(points * layout.row_bytes)}, and "
-                f"the disk has {format_bytes(free)} free. Make room, use another disk, or take fewer points."
-            )
+    if (free := free_bytes(folder)) is not None and points * layout.row_bytes > free:
+        raise InputError(
+            f"{folder.location}: {points:,} points take {format_bytes(points * layout.row_bytes)}, and "
+            f"the disk has {format_bytes(free)} free. Make room, use another disk, or take fewer points."
+        )
+
+
+def free_bytes(folder: Folder) -> int | None:
+    if not isinstance(folder, LocalFolder):
+        return None
+    return shutil.disk_usage(next(path for path in (folder.path, *folder.path.parents) if path.exists())).free
+
+
+def _kept(system: System, options: RunOptions) -> System:
+    """The system with only the masters, orders and outputs to store. It is good for their names alone."""
+    masters, orders, outputs = select(system, options.outputs, options.max_order)
+    names = tuple(system.masters[master] for master in masters)
+    return replace(system, masters=names, orders=(orders[0], orders[-1]), outputs=tuple(outputs))
 
 
 def _saved_boundaries(job: Job, system: System) -> dict[str, bytes]:
@@ -103,5 +133,8 @@ def _saved_boundaries(job: Job, system: System) -> dict[str, bytes]:
         raise InputError(
             f"{job.path}: boundaries.path: there is no {path}. Make it with 'gridgen boundaries'."
         )
-    Evaluator(system, boundaries=path, **job.spec.run.for_evaluator())
+    try:
+        Evaluator(system, boundaries=path, variants=job.spec.variants, **job.spec.run.for_evaluator())
+    except InputError as error:
+        raise InputError(f"{job.path}: {error}") from None
     return {} if path is None else {BOUNDARIES: path.read_bytes()}

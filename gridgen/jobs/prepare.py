@@ -7,10 +7,22 @@ from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from gridgen.errors import InputError
-from gridgen.jobs.samples import DrawnSamples, Samples, stored_samples
-from gridgen.jobs.spec import BoundaryOptions, Job
-from gridgen.store.manifest import META
+from gridgen.jobs.samples import (
+    DrawnSamples,
+    Samples,
+    StoredSamples,
+    expected_count,
+    is_adaptive,
+    job_count,
+    redrawn_samples,
+    stored_job,
+)
+from gridgen.jobs.spec import Job, JobSpec
+from gridgen.sampling.spec import GridSamples
+from gridgen.store.manifest import MANIFEST, MANIFEST_COPY, META
 from gridgen.store.store import BOUNDARIES, SYSTEM, Store, digest
 from gridgen.store.survey import Survey, survey
 from gridgen.system.codec import decode_system
@@ -23,14 +35,19 @@ Progress = Callable[[str, int, int | None], None]
 """Called with a stage's name, how much of it is done, and its total if that is known."""
 
 
+def silent(stage: str, done: int, total: int | None) -> None:
+    """Shows no progress."""
+
+
 def verify_and_repair(store: Store, progress: Progress) -> Survey:
     """Check every stored byte, drop damaged chunks, and restore the files that follow from others."""
     store.remove_drafts()
     found = survey(store, deep=True, progress=partial(progress, "verifying chunks"))
     for chunk in found.damaged:
         store.results.discard(chunk)
-    if found.damaged_files.keys() & store.manifest.hierarchy.keys():
+    if found.damaged_files.keys() & {MANIFEST, MANIFEST_COPY, *store.manifest.hierarchy}:
         store.update()
+    _restore_samples(store, found)
     if (
         f"{META}/{BOUNDARIES}" in found.damaged_files
         and store.manifest.settings["boundaries"]["path"] is None
@@ -55,19 +72,42 @@ def boundaries_for_job(job: Job, size: int | None, progress: Progress) -> Bounda
     """The boundary grid that running the job would build, or one of another size."""
     system = job.load_system()
     samples = DrawnSamples(job.make_sampler(system), quad=False)
-    return _build(system, samples, job.spec.boundaries.size if size is None else size, progress)
+    return build_boundaries(system, job.spec, samples, samples.count, size, progress)
+
+
+def build_boundaries(
+    system: System, spec: JobSpec, samples: Samples, count: int, size: int | None, progress: Progress
+) -> BoundaryGrid:
+    """A grid for the first ``count`` samples under the first variant, from which the others continue."""
+    from gridgen.boundaries.build import build_boundary_grid
+    from gridgen.boundaries.variants import Variants
+
+    report = partial(progress, "building the boundary grid")
+    report(0, None)
+    pilot, size = samples.pilot(count), spec.boundaries.size if size is None else size
+    if spec.variants is not None:
+        pilot = next(Variants(spec.variants, system).apply(pilot))[0]
+    return build_boundary_grid(system, pilot, expected_count(count, is_adaptive(spec.samples)), size, report)
 
 
 def _boundary_file(store: Store, progress: Progress) -> bytes:
     system, file = decode_system(store.attachment(SYSTEM)), io.BytesIO()
-    options = BoundaryOptions.model_validate(store.manifest.settings["boundaries"])
-    _build(system, stored_samples(store, system), options.size, progress).save(file)
+    samples = StoredSamples(store, system)
+    build_boundaries(system, stored_job(store), samples, job_count(store), None, progress).save(file)
     return file.getvalue()
 
 
-def _build(system: System, samples: Samples, size: int | None, progress: Progress) -> BoundaryGrid:
-    from gridgen.boundaries.build import build_boundary_grid
-
-    report = partial(progress, "building the boundary grid")
-    report(0, None)
-    return build_boundary_grid(system, samples.pilot(), samples.count, size, report)
+def _restore_samples(store: Store, found: Survey) -> None:
+    """Write damaged copies of samples again, from the results' own points or else from the job."""
+    for first, layout in store.manifest.copies.items():
+        table = store.copy_of_samples(layout)
+        for chunk in range(layout.chunks):
+            if table.record_key(chunk) not in found.damaged_files:
+                continue
+            span, size = layout.span(chunk), store.manifest.results.chunk_size
+            rows = first + np.arange(span.start, span.stop)
+            if found.done[rows // size].all():
+                table.commit(chunk, {name: store.results.read(name, rows) for name in layout.columns}, {})
+            elif layout == store.manifest.samples and isinstance(stored_job(store).samples, GridSamples):
+                system = decode_system(store.attachment(SYSTEM))
+                table.commit(chunk, redrawn_samples(store, system, layout.rows).columns(span), {})

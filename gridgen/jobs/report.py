@@ -8,13 +8,15 @@ from typing import Any, Literal
 from pydantic import BaseModel
 
 from gridgen.jobs.journal import Run, last_run
-from gridgen.store.claim import Driver, live_driver
+from gridgen.store.claim import Driver, live_drivers
 from gridgen.store.folder import Location
 from gridgen.store.store import Store
 from gridgen.store.survey import Survey, survey
 from gridgen.transport.status import Status
 
 State = Literal["complete", "running", "incomplete", "damaged"]
+
+_ADDITION_KEYS = {"rows", "source", "provenance"}
 
 
 class Report(BaseModel):
@@ -37,10 +39,17 @@ class Report(BaseModel):
     points_checked: int
     seconds_per_point: float | None
     """On one worker, without storage."""
+    rate: float | None
+    """Points a second, while it runs."""
     seconds_left: float | None
     damage: list[str]
     damaged_chunks: list[int]
     driver: Driver | None
+    """The live driver, or else a live task of an array."""
+    tasks: int
+    """Live tasks of arrays."""
+    growing: bool
+    """Whether refinement may still add points."""
     last_run: Run | None
     settings: dict[str, Any]
     provenance: dict[str, Any]
@@ -57,13 +66,15 @@ def verify(store: Location, progress: Callable[[int, int], None] | None = None) 
 
 
 def _report(store: Store, deep: bool, progress: Callable[[int, int], None] | None = None) -> Report:
-    driver = live_driver(store.folder)  # first, or a run that ends meanwhile would look abandoned
+    alive = live_drivers(store.folder)  # first, or a run that ends meanwhile would look abandoned
+    driver, rates = next(iter(alive), None), [task.rate for task in alive if task.task and task.rate]
+    rate = sum(rates) or (driver and driver.rate) or None
     found = survey(store, deep, progress)
     layout, tally = store.manifest.results, found.tally
     return Report(
         store=store.location,
         system=store.manifest.name,
-        state=_state(found, driver),
+        state=_state(store, found, driver),
         points=layout.rows,
         points_done=tally.points,
         chunks=layout.chunks,
@@ -75,18 +86,22 @@ def _report(store: Store, deep: bool, progress: Callable[[int, int], None] | Non
         points_quad=tally.quad,
         points_checked=tally.checked,
         seconds_per_point=tally.seconds / tally.points if tally.points else None,
-        seconds_left=(layout.rows - tally.points) / driver.rate if driver and driver.rate else None,
+        rate=rate,
+        seconds_left=(layout.rows - tally.points) / rate if rate else None,
         damage=[*found.damaged_files.values(), *found.damaged.values()],
         damaged_chunks=list(found.damaged),
         driver=driver,
+        tasks=sum(each.task for each in alive),
+        growing=store.manifest.growing,
         last_run=last_run(store),
         settings=store.manifest.settings,
-        provenance=store.manifest.provenance,
+        provenance=store.manifest.provenance
+        | store.manifest.model_dump(include={"redos": True, "additions": {"__all__": _ADDITION_KEYS}}),
     )
 
 
-def _state(found: Survey, driver: Driver | None) -> State:
-    if found.done.all() and not found.damaged_files:
+def _state(store: Store, found: Survey, driver: Driver | None) -> State:
+    if found.done.all() and not found.damaged_files and not store.manifest.growing:
         return "complete"
     if driver is not None:
         return "running"

@@ -7,14 +7,16 @@ from pathlib import Path
 import numpy as np
 
 from gridgen.errors import GridgenError
-from gridgen.jobs.spec import parse_job
+from gridgen.jobs.spec import JobSpec, parse_job
 from gridgen.sampling.sampler import Sampler, make_sampler
+from gridgen.sampling.spec import GridSamples, SampleSpec
 from gridgen.store.store import JOB, Store, digest
 from gridgen.system.model import System
 
 PILOT_POINTS = 20_000
 _PILOT_RUNS = 500
 _PROBE_POINTS = 16
+_ADAPTIVE_POINTS = 2**14
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # 2^64 over the golden ratio
 
 
@@ -26,19 +28,20 @@ class Samples:
     def columns(self, span: range) -> dict[str, np.ndarray]:
         raise NotImplementedError
 
-    def probe(self) -> str:
+    def probe(self, among: int | None = None) -> str:
         """A digest of the first points, coarse enough to ignore how a processor rounds exp or sin."""
-        points = self.columns(range(min(self.count, _PROBE_POINTS)))["points"]
+        points = self.columns(range(min(among or self.count, _PROBE_POINTS)))["points"]
         return digest(" ".join(f"{number:.4e}" for number in points.ravel()).encode())
 
-    def pilot(self) -> np.ndarray:
-        """Points spread over all samples, for the boundary grid to suit."""
-        if self.count <= PILOT_POINTS:
-            return self.columns(range(self.count))["points"]
+    def pilot(self, among: int | None = None) -> np.ndarray:
+        """Points spread over all samples, or ``among`` the first, for the boundary grid to suit."""
+        count = among or self.count
+        if count <= PILOT_POINTS:
+            return self.columns(range(count))["points"]
         length = PILOT_POINTS // _PILOT_RUNS
         # One short run from each stretch, at an offset that cannot fall in step with a tensor grid's axes.
-        offsets = _scatter(range(_PILOT_RUNS)) * (self.count // _PILOT_RUNS - length)
-        starts = (run * self.count // _PILOT_RUNS + int(offset) for run, offset in enumerate(offsets))
+        offsets = _scatter(range(_PILOT_RUNS)) * (count // _PILOT_RUNS - length)
+        starts = (run * count // _PILOT_RUNS + int(offset) for run, offset in enumerate(offsets))
         return np.concatenate([self.columns(range(start, start + length))["points"] for start in starts])
 
 
@@ -53,29 +56,67 @@ class DrawnSamples(Samples):
         return {"points": high, "points_low": np.zeros_like(high) if low is None else low}
 
 
-class CopiedSamples(Samples):
-    def __init__(self, store: Store) -> None:
-        assert store.samples is not None
-        self._table, self.count = store.samples, store.samples.layout.rows
+class StoredSamples(Samples):
+    """All samples of a store, from the store alone: first those that are drawn, then each copy."""
+
+    def __init__(self, store: Store, system: System) -> None:
+        manifest = store.manifest
+        self.count, self._drawn = manifest.results.rows, manifest.drawn
+        self._source = redrawn_samples(store, system, self._drawn) if self._drawn else None
+        self._copies = {first: store.copy_of_samples(layout) for first, layout in manifest.copies.items()}
 
     def columns(self, span: range) -> dict[str, np.ndarray]:
-        rows = np.arange(span.start, span.stop)
-        return {name: self._table.read(name, rows, required=True) for name in self._table.layout.columns}
+        parts = []
+        if self._source is not None and span.start < self._drawn:
+            parts.append(self._source.columns(range(span.start, min(span.stop, self._drawn))))
+        for first, table in self._copies.items():
+            rows = np.arange(max(span.start - first, 0), min(span.stop - first, table.layout.rows))
+            if rows.size:
+                parts.append({name: table.read(name, rows, required=True) for name in table.layout.columns})
+        return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
-def stored_samples(store: Store, system: System) -> Samples:
-    """The samples of a store's job, from the store alone."""
-    if store.samples is not None:
-        return CopiedSamples(store)
-    spec = parse_job(store.attachment(JOB).decode(), f"{store.location}: {JOB}")
-    quad = "points_low" in store.manifest.results.columns
-    samples = DrawnSamples(make_sampler(spec.samples, system, Path(), exact=quad), quad)
-    if samples.probe() != store.manifest.sample_digest:
+def stored_job(store: Store) -> JobSpec:
+    return parse_job(store.attachment(JOB).decode(), f"{store.location}: {JOB}")
+
+
+def redrawn_samples(store: Store, system: System, count: int) -> DrawnSamples:
+    """The samples of a store's job, drawn again; ``count`` of them if their kind has a count."""
+    spec, quad = stored_job(store).samples, "points_low" in store.manifest.results.columns
+    samples = DrawnSamples(make_sampler(with_count(spec, count), system, Path(), exact=quad), quad)
+    if samples.probe(job_count(store)) != store.manifest.sample_digest or samples.count != count:
         raise GridgenError(
             f"{store.location}: this installation draws other samples than the one that began the store. "
             "Install the versions listed under 'provenance' by 'gridgen status --json'."
         )
     return samples
+
+
+def job_count(store: Store) -> int:
+    """How many samples the store began with."""
+    return store.manifest.results.rows - sum(addition.rows for addition in store.manifest.additions)
+
+
+def has_count(spec: SampleSpec) -> bool:
+    return getattr(spec, "count", None) is not None
+
+
+def with_count(spec: SampleSpec, count: int) -> SampleSpec:
+    return spec.model_copy(update={"count": count}) if has_count(spec) else spec
+
+
+def is_adaptive(spec: SampleSpec) -> bool:
+    return str(spec.kind) == "adaptive"
+
+
+def needs_copy(spec: SampleSpec, sampler: Sampler) -> bool:
+    """A tensor grid with cuts is copied too, or every worker would have to count all its nodes again."""
+    return sampler.stored or (isinstance(spec, GridSamples) and bool(spec.cuts))
+
+
+def expected_count(count: int, adaptive: bool) -> int:
+    """The number of samples to size chunks and the boundary grid for."""
+    return max(count, _ADAPTIVE_POINTS) if adaptive else count
 
 
 def cross_checked(span: range, fraction: float) -> np.ndarray:

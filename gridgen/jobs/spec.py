@@ -7,30 +7,21 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from gridgen.boundaries.source import load_system
 from gridgen.errors import InputError
+from gridgen.jobs.options import Options
+from gridgen.jobs.profiles import ClusterOptions
 from gridgen.sampling.sampler import Sampler, make_sampler
-from gridgen.sampling.spec import SampleSpec
+from gridgen.sampling.spec import Number, SampleSpec
 from gridgen.store.folder import Location, is_url
 from gridgen.system.model import System
 from gridgen.system.text import read_text
 from gridgen.system.tomlfile import parse_toml, validate
 
 
-class _Table(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
-
-    @field_validator("workers", "chunk_size", "rtol", "atol", "size", mode="before", check_fields=False)
-    @classmethod
-    def _is_no_boolean(cls, value: Any) -> Any:
-        if isinstance(value, bool):
-            raise ValueError("write a number")
-        return value
-
-
-class RunOptions(_Table):
+class RunOptions(Options):
     workers: int | None = Field(default=None, ge=1)
     chunk_size: int | None = Field(default=None, ge=1)
     method: Literal["spectral", "bs", "dopri5", "ck45"] = "spectral"
@@ -38,6 +29,15 @@ class RunOptions(_Table):
     rtol: float = Field(default=1e-10, ge=0, lt=1)
     atol: float = Field(default=1e-14, ge=0)
     cross_check: float = Field(default=0.0, ge=0, le=1)
+    outputs: tuple[str, ...] | None = None
+    max_order: int | None = None
+    graded: bool = True
+    path: str = "auto"
+
+    @field_validator("outputs", mode="before")
+    @classmethod
+    def _listed(cls, value: Any) -> Any:
+        return [value] if isinstance(value, str) else value
 
     @model_validator(mode="after")
     def _has_a_tolerance(self) -> Self:
@@ -50,10 +50,10 @@ class RunOptions(_Table):
         return self.precision == "quad"
 
     def for_evaluator(self) -> dict[str, Any]:
-        return self.model_dump(include={"method", "precision", "rtol", "atol"})
+        return self.model_dump(exclude={"workers", "chunk_size", "cross_check"})
 
 
-class BoundaryOptions(_Table):
+class BoundaryOptions(Options):
     path: str | None = Field(default=None, min_length=1)
     size: int | None = Field(default=None, ge=0)
 
@@ -64,12 +64,14 @@ class BoundaryOptions(_Table):
         return self
 
 
-class JobSpec(_Table):
+class JobSpec(Options):
     system: str = Field(min_length=1)
     store: str | None = Field(default=None, min_length=1)
+    variants: tuple[dict[str, Number], ...] | None = Field(default=None, min_length=1)
     samples: SampleSpec
     run: RunOptions = RunOptions()
     boundaries: BoundaryOptions = BoundaryOptions()
+    cluster: ClusterOptions = ClusterOptions()
 
 
 @dataclass(frozen=True)
@@ -90,7 +92,7 @@ class Job:
         return self.spec.store if is_url(self.spec.store) else str(self.input_path(self.spec.store))
 
     def load_system(self) -> System:
-        return load_system(self.input_path(self.spec.system))
+        return load_system(self.spec.system, base=self.path.parent)
 
     def make_sampler(self, system: System) -> Sampler:
         try:

@@ -34,7 +34,7 @@ class Column(BaseModel):
 
     @classmethod
     def plan(cls, dtype: str, axes: dict[str, int], chunk_size: int) -> Column:
-        most = BLOCK_BYTES // cls(dtype=dtype, axes=axes, block=1).row_bytes
+        most = BLOCK_BYTES // max(1, cls(dtype=dtype, axes=axes, block=1).row_bytes)
         block = next(rows for rows in range(max(1, min(most, chunk_size)), 0, -1) if chunk_size % rows == 0)
         return cls(dtype=dtype, axes=axes, block=block)
 

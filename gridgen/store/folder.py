@@ -5,17 +5,22 @@ A write is atomic, and durable once it returns. Keys are paths inside the store,
 
 from __future__ import annotations
 
+import errno
 import os
 import uuid
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, Protocol
 
-from gridgen.errors import InputError
+from gridgen.errors import GridgenError, InputError
 
 Location = str | os.PathLike[str]
 PARTIAL = ".partial"
+
+
+class StorageError(GridgenError, OSError):
+    """Remote storage cannot be reached, or refuses."""
 
 
 class Folder(Protocol):
@@ -27,6 +32,9 @@ class Folder(Protocol):
 
     def write(self, key: str, parts: Iterable[Any]) -> None:
         """Replace a file with the concatenation of some buffers."""
+
+    def write_all(self, files: Mapping[str, Iterable[Any]]) -> None:
+        """Replace files in this order. Where possible, none is replaced until there was room for all."""
 
     def delete(self, key: str) -> None:
         """Remove a file, if it is there."""
@@ -61,19 +69,21 @@ class LocalFolder:
             return None
 
     def write(self, key: str, parts: Iterable[Any]) -> None:
-        target = self.path / key
-        make_directory(target.parent)
-        draft = target.with_name(f"{target.name}.{uuid.uuid4().hex}{PARTIAL}")
+        self.write_all({key: parts})
+
+    def write_all(self, files: Mapping[str, Iterable[Any]]) -> None:
+        drafts = {key: self.path / f"{key}.{uuid.uuid4().hex}{PARTIAL}" for key in files}
         try:
-            with open(draft, "wb") as file:
-                file.writelines(parts)
-                file.flush()
-                os.fsync(file.fileno())
-            draft.replace(target)
+            for key, parts in files.items():
+                _write_synced(drafts[key], parts)
+            for key, draft in drafts.items():
+                draft.replace(self.path / key)
+                _sync_directory(draft.parent)
         except BaseException:
-            draft.unlink(missing_ok=True)
+            for draft in drafts.values():
+                with suppress(OSError):
+                    draft.unlink()
             raise
-        _sync_directory(target.parent)
 
     def delete(self, key: str) -> None:
         (self.path / key).unlink(missing_ok=True)
@@ -103,30 +113,52 @@ class RemoteFolder:
         try:
             self._files, self._root = fsspec.url_to_fs(self.location, use_listings_cache=False)
         except (ImportError, ValueError) as error:
-            raise InputError(f"{url}: cannot open this kind of URL: {error}") from error
+            hint = " Install gridgen[s3]." * url.startswith("s3://")
+            raise InputError(f"{url}: cannot open this kind of URL: {error}.{hint}") from error
 
     def read(self, key: str, start: int = 0, stop: int | None = None) -> bytes | None:
-        try:
-            return self._files.cat_file(f"{self._root}/{key}", start=start or None, end=stop)
-        except FileNotFoundError:
-            return None
+        with self._explained("read", key):
+            try:
+                return self._files.cat_file(f"{self._root}/{key}", start=start or None, end=stop)
+            except FileNotFoundError:
+                return None
+            except OSError as error:
+                if start and error.errno == errno.EINVAL:  # a range past the end of a truncated object
+                    return b""
+                raise
 
     def write(self, key: str, parts: Iterable[Any]) -> None:
-        self._files.pipe_file(f"{self._root}/{key}", b"".join(parts))
+        with self._explained("write", key):
+            self._files.pipe_file(f"{self._root}/{key}", b"".join(parts))
+
+    def write_all(self, files: Mapping[str, Iterable[Any]]) -> None:
+        for key, parts in files.items():
+            self.write(key, parts)
 
     def delete(self, key: str) -> None:
-        with suppress(FileNotFoundError):
+        with self._explained("delete", key), suppress(FileNotFoundError):
             self._files.rm_file(f"{self._root}/{key}")
 
     def sizes(self, prefix: str) -> dict[str, int]:
-        try:
+        entries = []
+        with self._explained("list", prefix), suppress(FileNotFoundError):
             entries = self._files.ls(f"{self._root}/{prefix}".rstrip("/"), detail=True)
-        except FileNotFoundError:
-            return {}
         return {e["name"].rpartition("/")[2]: e["size"] for e in entries if e["type"] == "file"}
 
     def is_empty(self) -> bool:
-        return not self._files.find(self._root)
+        with self._explained("list", ""):
+            return not self._files.find(self._root)
+
+    @contextmanager
+    def _explained(self, action: str, key: str) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:  # each storage library has exceptions of its own
+            cause = str(error).rstrip(".") or type(error).__name__
+            raise StorageError(
+                f"Cannot {action} {self.location}/{key}: {cause}. Check that the bucket exists, and the "
+                "credentials and end point (S3: AWS_ACCESS_KEY_ID, AWS_SECRET_ACCESS_KEY, AWS_ENDPOINT_URL)."
+            ) from error
 
 
 def make_directory(path: Path) -> None:
@@ -135,6 +167,14 @@ def make_directory(path: Path) -> None:
         make_directory(path.parent)
         path.mkdir(exist_ok=True)
         _sync_directory(path.parent)
+
+
+def _write_synced(path: Path, parts: Iterable[Any]) -> None:
+    make_directory(path.parent)
+    with open(path, "wb") as file:
+        file.writelines(parts)
+        file.flush()
+        os.fsync(file.fileno())
 
 
 def _sync_directory(path: Path) -> None:

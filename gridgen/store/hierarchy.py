@@ -9,7 +9,6 @@ import zarr
 from zarr.codecs import Crc32cCodec
 from zarr.storage import MemoryStore
 
-from gridgen.store.folder import Folder
 from gridgen.store.manifest import META, Manifest
 from gridgen.store.table import Layout
 
@@ -23,26 +22,26 @@ def describe(manifest: Manifest) -> dict[str, bytes]:
     attributes |= {"outputs": list(manifest.outputs), "gridgen_format": manifest.format}
     root = zarr.create_group(MemoryStore(files), zarr_format=3, attributes=attributes)
     root.create_group(META)
-    for layout in filter(None, (manifest.results, manifest.samples)):
+    for layout in (manifest.results, *manifest.copies.values()):
         _add_columns(root, layout)
     _add_coordinate(root, "variable", manifest.variables)
-    _add_coordinate(root, "master", manifest.masters)
-    _add_coordinate(root, "order", range(manifest.orders[0], manifest.orders[1] + 1))
+    if manifest.variants:
+        _add_coordinate(root, "variant", tuple(map(_variant_label, manifest.variants)))
+    if manifest.masters:
+        _add_coordinate(root, "master", manifest.masters)
+        _add_coordinate(root, "order", range(manifest.orders[0], manifest.orders[1] + 1))
     if powers := [power for span in manifest.outputs.values() for power in span]:
         _add_coordinate(root, "output", tuple(manifest.outputs))
         _add_coordinate(root, "output_order", range(min(powers), max(powers) + 1))
     return {key: buffer.to_bytes() for key, buffer in files.items()}
 
 
-def write_hierarchy(folder: Folder, manifest: Manifest) -> dict[str, bytes]:
-    files = describe(manifest)
-    for key, data in files.items():
-        folder.write(key, [data])
-    return files
+def _variant_label(changes: dict[str, Any]) -> str:
+    return ", ".join(f"{name}={value}" for name, value in changes.items()) or "base"
 
 
 def _add_columns(root: zarr.Group, layout: Layout) -> None:
-    for name, column in layout.columns.items():
+    for name, column in layout.written.items():
         root.create_array(
             layout.prefix + name,
             shape=(layout.rows, *column.row_shape),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import accumulate
 from typing import Any
 
 from pydantic import BaseModel, ConfigDict
@@ -16,13 +17,34 @@ from gridgen.system.model import System
 FORMAT = 1
 META = "meta"
 MANIFEST = f"{META}/manifest.json"
+MANIFEST_COPY = f"{META}/manifest-copy.json"
 LOCK = f"{META}/driver.lock"
 RECORDS = f"{META}/chunks"
 
-_SAMPLE_CHUNK = 2**20
+_SAMPLE_CHUNK = 2**18
 
 Shapes = dict[str, tuple[str, dict[str, int]]]
 """The type of each column, and its axes after the first."""
+
+
+class Addition(BaseModel):
+    """Samples that were appended to the job's own."""
+
+    rows: int
+    source: str
+    """Either "count" for more of the job's samples, "refinement", or the path of a points file."""
+    samples: Layout | None = None
+    """Their copy, unless they follow from the job."""
+    digest: str | None = None
+    """Of the copied points."""
+    provenance: dict[str, Any] = {}
+
+
+class Redo(BaseModel):
+    """Other settings for the points that have failed under all earlier ones."""
+
+    run: dict[str, Any]
+    provenance: dict[str, Any] = {}
 
 
 class Manifest(BaseModel):
@@ -37,9 +59,16 @@ class Manifest(BaseModel):
     masters: tuple[str, ...]
     orders: tuple[int, int]
     outputs: dict[str, tuple[int, int]]
+    """Masters, orders and outputs are those that are stored, which may be fewer than the system has."""
+    variants: tuple[dict[str, Any], ...] | None = None
+    """What each variant changes, if the results have their axis."""
     results: Layout
     samples: Layout | None
-    """The copy of points that came from a file."""
+    """The copy of the job's samples, if they came from a file or are slow to draw."""
+    additions: tuple[Addition, ...] = ()
+    growing: bool = False
+    """Whether refinement may still append samples."""
+    redos: tuple[Redo, ...] = ()
     settings: dict[str, Any]
     """The job's options with every default filled in, so that a later release resumes it alike."""
     sample_digest: str
@@ -50,13 +79,27 @@ class Manifest(BaseModel):
     hierarchy: dict[str, str] = {}
     """The SHA-256 of each file of zarr metadata, by key."""
 
+    @property
+    def copies(self) -> dict[int, Layout]:
+        """Each run of samples that is copied into the store, by the index of its first."""
+        layouts = [layout for layout in (self.samples, *(a.samples for a in self.additions)) if layout]
+        first = self.results.rows - sum(layout.rows for layout in layouts)
+        return dict(
+            zip(accumulate((layout.rows for layout in layouts), initial=first), layouts, strict=False)
+        )
+
+    @property
+    def drawn(self) -> int:
+        """How many samples, the first ones, follow from the job alone."""
+        return min(self.copies, default=self.results.rows)
+
 
 def point_shapes(system: System, quad: bool) -> Shapes:
     names = ("points", "points_low") if quad else ("points",)
     return {name: ("complex128", {"variable": len(system.variables)}) for name in names}
 
 
-def result_shapes(system: System, quad: bool) -> Shapes:
+def result_shapes(system: System, quad: bool, variants: int = 0) -> Shapes:
     """A column for each array of a Result. The status comes last: where it is set, the rest is there."""
     groups = {"": {"master": len(system.masters), "order": system.orders[1] - system.orders[0] + 1}}
     if system.outputs:
@@ -66,16 +109,20 @@ def result_shapes(system: System, quad: bool) -> Shapes:
     shapes: Shapes = {
         prefix + name: (dtype, axes) for prefix, axes in groups.items() for name, dtype in types.items()
     }
-    return shapes | {"start": ("int32", {}), "quad": ("bool", {}), "status": ("uint8", {})}
+    shapes |= {"start": ("int32", {}), "quad": ("bool", {}), "status": ("uint8", {})}
+    leading = {"variant": variants} if variants else {}
+    return {name: (dtype, leading | axes) for name, (dtype, axes) in shapes.items()}
 
 
 def result_layout(shapes: Shapes, rows: int, chunk_size: int) -> Layout:
     return _layout(shapes, rows, chunk_size, "", RECORDS)
 
 
-def sample_layout(shapes: Shapes, rows: int) -> Layout:
+def sample_layout(shapes: Shapes, rows: int, addition: int = 0) -> Layout:
+    """Each addition has a table of its own, so that no sample is ever written twice."""
     chunk_size = min(_SAMPLE_CHUNK, 1 << (rows - 1).bit_length())
-    return _layout(shapes, rows, chunk_size, f"{META}/samples/", f"{META}/samples/chunks")
+    group = f"{META}/samples-{addition}" if addition else f"{META}/samples"
+    return _layout(shapes, rows, chunk_size, f"{group}/", f"{group}/chunks")
 
 
 def _layout(shapes: Shapes, rows: int, chunk_size: int, prefix: str, records: str) -> Layout:
@@ -84,7 +131,8 @@ def _layout(shapes: Shapes, rows: int, chunk_size: int, prefix: str, records: st
 
 
 def write_manifest(folder: Folder, manifest: Manifest) -> None:
-    folder.write(MANIFEST, [seal(manifest.model_dump(mode="json"))])
+    data = [seal(manifest.model_dump(mode="json"))]
+    folder.write_all({MANIFEST_COPY: data, MANIFEST: data})  # so the copy is never the older one
 
 
 def read_manifest(folder: Folder) -> Manifest:
@@ -93,13 +141,13 @@ def read_manifest(folder: Folder) -> Manifest:
         if folder.read(LOCK) is not None:
             raise InputError(
                 f"{folder.location}: this store's creation has not finished, so it holds no results. "
-                "If its run was stopped, repeat 'gridgen run'."
+                "If its run was stopped, repeat 'gridgen run'; if it failed, 'gridgen log' says why."
             )
         raise InputError(f"{folder.location}: there is no gridgen store here. Create one with 'gridgen run'.")
-    document = unseal(data or b"")
+    document = unseal(data or b"") or unseal(folder.read(MANIFEST_COPY) or b"")
     if document is None:
         raise DamagedError(
-            f"{folder.location}: {MANIFEST} is missing or damaged. Restore it from a backup; "
+            f"{folder.location}: {MANIFEST} and its copy are missing or damaged. Restore one from a backup; "
             "until then plain zarr can still read the arrays."
         )
     if document["format"] > FORMAT:

@@ -9,15 +9,29 @@ from typing import Any
 import numpy as np
 
 from gridgen.errors import GridgenError, InputError
+from gridgen.store.claim import HEARTBEATS
 from gridgen.store.folder import PARTIAL, Folder, Location, open_folder
-from gridgen.store.manifest import LOCK, MANIFEST, META, RECORDS, Manifest, read_manifest, write_manifest
+from gridgen.store.manifest import (
+    LOCK,
+    MANIFEST,
+    MANIFEST_COPY,
+    META,
+    RECORDS,
+    Addition,
+    Manifest,
+    read_manifest,
+    write_manifest,
+)
 from gridgen.store.sealed import DamagedError
-from gridgen.store.table import Table
+from gridgen.store.table import Layout, Table
 
 SYSTEM = "system.bin"
 JOB = "job.toml"
 BOUNDARIES = "boundaries.h5"
 RUNS = f"{META}/runs"
+
+Columns = Callable[[range], dict[str, np.ndarray]]
+"""The rows of every column of a table, for a range of indices."""
 
 
 class Store:
@@ -37,14 +51,12 @@ class Store:
         folder: Folder,
         manifest: Manifest,
         attachments: dict[str, bytes],
-        samples: Callable[[range], dict[str, np.ndarray]],
+        samples: Columns,
     ) -> Store:
         """Write a store without results. ``samples`` gives the points to copy, if the manifest has any."""
         require_free(folder)
         store = cls(folder, manifest)
-        if (table := store.samples) is not None:
-            for chunk in range(table.layout.chunks):
-                table.commit(chunk, samples(table.layout.span(chunk)), {})
+        store._copy(manifest.samples, samples)
         for name, data in attachments.items():
             folder.write(f"{META}/{name}", [data])
         store.update(attachments={name: digest(data) for name, data in attachments.items()})
@@ -59,18 +71,26 @@ class Store:
         remedy = "Run 'gridgen resume' on the store to compute the chunk again."
         return Table(self.folder, self.manifest.results, self.manifest.id, remedy)
 
-    @property
-    def samples(self) -> Table | None:
-        layout, remedy = self.manifest.samples, "Restore it from a backup, or run the job into a new store."
-        return None if layout is None else Table(self.folder, layout, self.manifest.id, remedy)
+    def copy_of_samples(self, layout: Layout) -> Table:
+        return Table(self.folder, layout, self.manifest.id, "Run 'gridgen resume' to restore it if it can.")
 
     def update(self, **changes: Any) -> None:
         """Change fields of the manifest, and write it and the zarr metadata that follow from it."""
-        from gridgen.store.hierarchy import write_hierarchy  # readers and workers do not need zarr
+        from gridgen.store.hierarchy import describe  # readers and workers do not need zarr
 
         manifest = self.manifest.model_copy(update=changes)
-        hierarchy = {key: digest(data) for key, data in write_hierarchy(self.folder, manifest).items()}
-        self._replace(manifest.model_copy(update={"hierarchy": hierarchy}))
+        files = describe(manifest)
+        self.folder.write_all({key: [data] for key, data in files.items() if self.folder.read(key) != data})
+        self._replace(manifest.model_copy(update={"hierarchy": {key: digest(files[key]) for key in files}}))
+
+    def append(self, addition: Addition, samples: Columns) -> None:
+        """Add samples without results. They count only once the manifest, written last, names them."""
+        self._copy(addition.samples, samples)
+        results = self.manifest.results
+        self.update(
+            results=results.model_copy(update={"rows": results.rows + addition.rows}),
+            additions=(*self.manifest.additions, addition),
+        )
 
     def attach(self, name: str, data: bytes) -> None:
         self.folder.write(f"{META}/{name}", [data])
@@ -89,14 +109,23 @@ class Store:
         return data
 
     def require_current(self) -> None:
-        """Refuse to go on if the store was removed or replaced since it was opened."""
-        if read_manifest(self.folder).id != self.manifest.id:
+        """Refuse to go on if the store was removed, replaced or given other work since it was opened."""
+        now = read_manifest(self.folder)
+        if now.id != self.manifest.id:
             raise GridgenError(f"{self.location}: another store has replaced the one that this run opened.")
+        if (now.results, now.redos) != (self.manifest.results, self.manifest.redos):
+            raise GridgenError(f"{self.location} was extended or redone after this run opened it.")
 
     def remove_drafts(self) -> None:
         """Remove the unfinished files of killed writers. A live writer's rename then fails, harmlessly."""
-        prefixes = {META, RUNS, RECORDS, *(key.rpartition("/")[0] for key in self.manifest.hierarchy)}
-        for prefix in prefixes:
+        prefixes = {
+            META,
+            RUNS,
+            RECORDS,
+            HEARTBEATS,
+            *(key.rpartition("/")[0] for key in self.manifest.hierarchy),
+        }
+        for prefix in prefixes | {layout.records for layout in self.manifest.copies.values()}:
             for name in self.folder.sizes(prefix):
                 if name.endswith(PARTIAL):
                     self.folder.delete(f"{prefix}/{name}".lstrip("/"))
@@ -104,8 +133,13 @@ class Store:
     def abandon(self) -> None:
         """Give up a store that has no results, so that its place is free for another."""
         if not self.results.recorded():
-            for key in (MANIFEST, *self.manifest.hierarchy):
+            for key in (MANIFEST, MANIFEST_COPY, *self.manifest.hierarchy):
                 self.folder.delete(key)
+
+    def _copy(self, layout: Layout | None, samples: Columns) -> None:
+        if layout is not None:
+            for chunk in range(layout.chunks):
+                self.copy_of_samples(layout).commit(chunk, samples(layout.span(chunk)), {})
 
     def _replace(self, manifest: Manifest) -> None:
         write_manifest(self.folder, manifest)
@@ -125,5 +159,5 @@ def require_free(folder: Folder) -> None:
         )
 
 
-def digest(data: bytes) -> str:
+def digest(data: bytes | memoryview) -> str:
     return hashlib.sha256(data).hexdigest()

@@ -9,8 +9,8 @@ from functools import cache
 
 import numpy as np
 
-from gridgen.store.manifest import META
-from gridgen.store.sealed import DamagedError
+from gridgen.store.manifest import MANIFEST, MANIFEST_COPY, META
+from gridgen.store.sealed import DamagedError, unseal
 from gridgen.store.store import Store, digest
 from gridgen.store.table import Record, Table
 from gridgen.store.tally import Tally
@@ -36,25 +36,39 @@ class Survey:
         return map(int, np.flatnonzero(~self.done))
 
 
-def survey(store: Store, deep: bool, progress: Callable[[int, int], None] | None = None) -> Survey:
-    """Check every record, and every byte of the data if ``deep``, else only the files' sizes."""
+def survey(
+    store: Store, deep: bool, progress: Callable[[int, int], None] | None = None, share: range | None = None
+) -> Survey:
+    """Check every record, and every byte of the data if ``deep``, else only the files' sizes.
+
+    With a ``share``, only those chunks are looked at.
+    """
     table = store.results
     found = Survey(
-        np.zeros(table.layout.chunks, bool), damaged_files=dict(damaged_files(store) if deep else ())
+        np.zeros(table.layout.chunks, bool),
+        damaged_files=dict(damaged_files(store) if deep and share is None else ()),
     )
-    for chunk, outcome in _inspect(table, deep, progress):
+    for chunk, outcome in _inspect(table, deep, progress, share):
         if isinstance(outcome, str):
             found.damaged[chunk] = outcome
-        elif outcome is not None and outcome.rows == len(table.layout.span(chunk)):
+        elif outcome is not None and is_done(store, outcome):
             found.done[chunk] = True
             found.tally += Tally.model_validate(outcome.notes["tally"])
     return found
 
 
+def is_done(store: Store, record: Record) -> bool:
+    """Whether a commit has all its chunk's rows, and its failed points have been through every redo."""
+    return record.rows == len(store.manifest.results.span(record.chunk)) and (
+        record.notes.get("redos", 0) >= len(store.manifest.redos) or not record.notes["tally"].get("failures")
+    )
+
+
 def _inspect(
-    table: Table, deep: bool, progress: Callable[[int, int], None] | None = None
+    table: Table, deep: bool, progress: Callable[[int, int], None] | None = None, share: range | None = None
 ) -> Iterator[tuple[int, Record | str | None]]:
-    chunks = table.recorded()  # before any listing of data, which a running job writes first
+    # Records are listed before any data, which a running job writes first.
+    chunks = [chunk for chunk in table.recorded() if share is None or chunk in share]
     check = table.fault if deep else _size_check(table)
     with ThreadPoolExecutor(_READERS) as pool:
         for first in range(0, len(chunks), _BATCH):
@@ -72,7 +86,7 @@ def _inspect_chunk(table: Table, chunk: int, check: Check) -> Record | str | Non
         record = table.record(chunk)
     except DamagedError:
         return f"{table.record_key(chunk)} fails its checksum"
-    for name in table.layout.columns:
+    for name in table.layout.written:
         if record is not None and (fault := check(record, name)):
             return f"{table.key(name, chunk)} {fault}"
     return record
@@ -99,7 +113,10 @@ def damaged_files(store: Store) -> Iterator[tuple[str, str]]:
             yield key, f"{key} is missing"
         elif digest(data) != expected:
             yield key, f"{key} fails its checksum"
-    if (samples := store.samples) is not None:
+    for key in (MANIFEST, MANIFEST_COPY):
+        if unseal(store.folder.read(key) or b"") is None:
+            yield key, f"{key} is missing or fails its checksum"
+    for samples in map(store.copy_of_samples, store.manifest.copies.values()):
         outcomes = dict(_inspect(samples, deep=True))
         for chunk in range(samples.layout.chunks):
             key = samples.record_key(chunk)

@@ -35,6 +35,11 @@ class Layout(BaseModel):
         return -(-self.rows // self.chunk_size)
 
     @property
+    def written(self) -> dict[str, Column]:
+        """The columns that have files. One without width, as of a job that keeps no master, has none."""
+        return {name: column for name, column in self.columns.items() if column.row_bytes}
+
+    @property
     def row_bytes(self) -> int:
         return sum(column.row_bytes for column in self.columns.values())
 
@@ -65,21 +70,20 @@ class Table:
         return f"{self.layout.records}/{chunk}.json"
 
     def commit(self, chunk: int, arrays: dict[str, np.ndarray], notes: dict[str, Any]) -> None:
-        """Write every column of one chunk, then its record."""
-        rows, checksums = len(self.layout.span(chunk)), {}
+        """Write every column of one chunk, then its record. A full disk leaves an earlier commit whole."""
+        rows, checksums, files = len(self.layout.span(chunk)), {}, {}
         if {name: len(array) for name, array in arrays.items()} != dict.fromkeys(self.layout.columns, rows):
             raise ValueError(f"Chunk {chunk} needs {rows} rows of each of {', '.join(self.layout.columns)}.")
-        for name, column in self.layout.columns.items():
-            parts, sums = column.encode(arrays[name], self.layout.chunk_size)
-            self.folder.write(self.key(name, chunk), parts)
+        for name, column in self.layout.written.items():
+            files[self.key(name, chunk)], sums = column.encode(arrays[name], self.layout.chunk_size)
             checksums[name] = np.array(sums, ">u4").tobytes().hex()
         record = Record(store=self._store_id, chunk=chunk, rows=rows, checksums=checksums, notes=notes)
-        self.folder.write(self.record_key(chunk), [seal(record.model_dump(mode="json"))])
+        self.folder.write_all(files | {self.record_key(chunk): [seal(record.model_dump(mode="json"))]})
 
     def discard(self, chunk: int) -> None:
         """Remove a chunk in the reverse order of its commit."""
         self.folder.delete(self.record_key(chunk))
-        for name in reversed(self.layout.columns):
+        for name in reversed(self.layout.written):
             self.folder.delete(self.key(name, chunk))
 
     def recorded(self) -> list[int]:
@@ -117,6 +121,8 @@ class Table:
         """
         column, select = self.layout.columns[name], (slice(None), *within)
         result = np.full((len(rows), *column.blank(0)[select].shape[1:]), column.fill, column.dtype)
+        if not column.row_bytes:
+            return result
         order = np.argsort(rows, kind="stable")
         rows = rows[order]
         for group in _runs(rows // self.layout.chunk_size, gap=0):

@@ -27,13 +27,14 @@ class Tally(BaseModel):
 
     @classmethod
     def of(cls, result: Result, floor: float, checked: int, seconds: float) -> Tally:
-        digits = digits_reached(result, floor)
+        """With variants, a point counts with its highest status and its fewest digits."""
+        digits, status = digits_reached(result, floor), result.status.reshape(len(result), -1).max(axis=1)
         return cls(
             points=len(result),
-            quad=0 if result.quad is None else int(np.count_nonzero(result.quad)),
+            quad=0 if result.quad is None else int(result.quad.reshape(len(result), -1).any(axis=1).sum()),
             checked=checked,
             seconds=seconds,
-            failures={int(status): count for status, count in result.failures().items()},
+            failures=dict(Counter(status[status != 0].tolist())),
             digits=dict(Counter(digits[np.isfinite(digits)].astype(int).tolist())),
         )
 

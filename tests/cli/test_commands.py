@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 
 from gridgen import BoundaryGrid, open_grid
 from gridgen.cli.main import app
-from tests.runs import FILE, SYSTEMS, command, write_job
+from tests.runs import BOX, FILE, SYSTEMS, command, write_job
 from tests.stores import flip_bit, make_store
 
 BUBBLE = SYSTEMS / "bubble.toml"
@@ -42,6 +42,18 @@ def test_help_imports_nothing_heavy():
         ({"boundaries": 'path = "absent.h5"'}, "absent.h5"),
         ({"system": "absent.toml"}, "absent.toml"),
         ({"samples": 'path = "points.csv"'}, "samples.kind: is missing"),
+        ({"run": 'outputs = ["buble"]'}, "Did you mean 'bubble'"),
+        ({"run": "max_order = 9"}, "max_order is 9"),
+        ({"top": 'variants = [{ x = "s" }]'}, "job.toml: variant 1: 'x'"),
+        ({"cluster": 'queue = "long"'}, "cluster.queue: is for kind"),
+        ({"cluster": 'kind = "slurm"\nqueue = "a\\nreboot"'}, "cluster.queue"),
+        ({"cluster": 'kind = "slurm"\ndirectives = ["a\\nreboot"]'}, "one line"),
+        ({"cluster": 'kind = "slurm"\nwalltime = "30:00"'}, "hours, minutes and seconds"),
+        ({"cluster": 'kind = "slurm"\nmemory = "2"'}, "with its unit"),
+        ({"cluster": 'kind = "slurm"\nsetup = ["true"]'}, "only a profile"),
+        ({"cluster": 'kind = "scheduler"'}, "cluster.address"),
+        ({"cluster": 'kind = "scheduler"\naddress = "tls://127.0.0.1:1"\ntls = "none"'}, "none/ca.crt"),
+        ({"cluster": 'profile = "absent.toml"'}, "no profile"),
         ({"samples": FILE}, "points.csv"),
         ({"samples": 'kind = "sobol"\ncount = 5\naxes = { x = [0, 1] }'}, "job.toml: samples.axes: 'x'"),
     ],
@@ -51,7 +63,7 @@ def test_a_bad_job_is_named_and_leaves_no_store(tmp_path, job, message):
     assert not (tmp_path / "grid.zarr").exists()
 
 
-@pytest.mark.parametrize("name", ["status", "verify", "resume"])
+@pytest.mark.parametrize("name", ["status", "verify", "resume", "submit", "cancel", "log", "prepare"])
 def test_a_folder_that_is_no_store_is_bad_input(tmp_path, name):
     assert "no gridgen store" in invoke(name, tmp_path, expect=2).stderr
     assert not list(tmp_path.iterdir())
@@ -115,3 +127,24 @@ def test_eval_of_a_file_gives_valid_json_for_failed_points(tmp_path):
 )
 def test_eval_refuses_bad_input(arguments, message):
     assert message in invoke("eval", BUBBLE, *arguments.split(), expect=2).stderr
+
+
+def test_eval_of_variants_through_an_order():
+    options = ("--variant", "base", "--variant", "M2=2*M2,s=-s", "--only", "tadpole_M", "--max-order", 1)
+    text = invoke("eval", BUBBLE, "s=-2", "m2=1", "M2=3", *options, "--no-graded", "--csv").stdout
+    rows = {(row["variant"], row["order"]): float(row["re"]) for row in csv.DictReader(text.splitlines())}
+    expected = {("base", "1"): -math.log(3), ("M2=2*M2,s=-s", "1"): -math.log(6)}
+    assert rows == pytest.approx(expected | {("base", "0"): 1, ("M2=2*M2,s=-s", "0"): 1}, rel=1e-10)
+
+
+def test_a_dry_run_prints_a_plan_and_refuses_one_that_cannot_fit(tmp_path):
+    samples = BOX.replace("1200", str(2**45)).replace("sobol", "random")
+    result = invoke("submit", write_job(tmp_path, samples=samples), "--dry-run", expect=2)
+    assert "core hours" in result.stdout and "files" in result.stdout and "Make room" in result.stderr
+    assert not (tmp_path / "grid.zarr").exists()
+
+
+def test_the_summary_counts_disagreeing_starts(tmp_path):
+    store, arrays = make_store(tmp_path, rows=12, skip=[0])
+    store.results.commit(0, arrays, {"tally": {"points": 12, "checked": 5, "failures": {7: 2}}})
+    assert "5 points from a second start point; 2 disagree" in invoke("status", tmp_path).stdout

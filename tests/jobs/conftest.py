@@ -1,3 +1,5 @@
+import shutil
+
 import pytest
 
 from gridgen.jobs.cluster import local_client
@@ -17,3 +19,8 @@ def undisturbed(tmp_path_factory, client):
     job = write_job(tmp_path_factory.mktemp("undisturbed"), "chunk_size = 500\ncross_check = 0.1")
     run(job, client=client)
     return job.parent / "grid.zarr"
+
+
+@pytest.fixture
+def store(tmp_path, undisturbed):
+    return shutil.copytree(undisturbed, tmp_path / "copy.zarr")

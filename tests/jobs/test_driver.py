@@ -1,23 +1,19 @@
-import shutil
 import subprocess
 import sys
 from fractions import Fraction
 
 import numpy as np
 import pytest
+import xarray
+import zarr
 
 from gridgen import Evaluator, GridgenError, InputError, Status, open_grid
 from gridgen.jobs.driver import resume, run
+from gridgen.jobs.estimate import dry_run
 from gridgen.jobs.report import status, verify
-from gridgen.jobs.worker import ChunkWorker
 from gridgen.store.store import Store
 from tests.runs import BOX, FILE, assert_same_bits, chunk_files, write_job
 from tests.stores import flip_bit
-
-
-@pytest.fixture
-def store(tmp_path, undisturbed):
-    return shutil.copytree(undisturbed, tmp_path / "copy.zarr")
 
 
 def test_the_store_holds_what_the_evaluator_gives(undisturbed):
@@ -51,16 +47,6 @@ def test_damage_that_cannot_be_repaired_is_an_error(store):
     flip_bit(store / "meta/system.bin", 50)
     with pytest.raises(GridgenError, match=r"system\.bin"):
         resume(store)
-
-
-def test_chunks_need_no_scheduler(store, undisturbed):
-    for share in (0, 1):
-        worker = ChunkWorker(Store.open(store))
-        for chunk in range(share, 3, 2):
-            worker.store.results.discard(chunk)
-            worker.compute(chunk, run="array")
-    assert verify(store).state == "complete"
-    assert_same_bits(store, undisturbed)
 
 
 def test_a_chunk_that_keeps_failing_is_reported_and_the_rest_completes(store, client):
@@ -130,3 +116,81 @@ def test_reading_needs_neither_dask_nor_numba(undisturbed):
     )
     modules = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"dask", "distributed", "numba"} & set(modules)
+
+
+def test_a_job_stores_only_the_outputs_and_orders_that_it_asks_for(tmp_path, client):
+    job = write_job(tmp_path, 'outputs = ["twice"]\nmax_order = 1\ngraded = false', BOX.replace("1200", "9"))
+    with open(tmp_path / "bubble.toml", "a") as system:
+        system.write('[outputs]\ntwice = "2*tadpole_M"\n')
+    assert run(job, client=client).failures == {}
+    grid, plain = open_grid(tmp_path / "grid.zarr"), zarr.open_group(tmp_path / "grid.zarr", mode="r")
+    assert "values" not in plain and plain["output_values"].shape == (9, 1, 2)
+    np.testing.assert_allclose(grid.output("twice", 1)[0], -2 * np.log(grid.points[:, 2]), rtol=1e-10)
+    assert verify(tmp_path / "grid.zarr").state == "complete"
+
+
+def test_variants_are_an_axis_after_the_point(tmp_path, client):
+    variants = 'variants = [{ M2 = "M2 + 10" }, {}, { M2 = 7 }]'
+    job = write_job(tmp_path, 'outputs = "tadpole_M"', BOX.replace("1200", "30"), top=variants)
+    assert run(job, client=client).failures == {}
+    data = xarray.open_zarr(tmp_path / "grid.zarr", consolidated=False, chunks=None)
+    assert data["values"].dims == ("point", "variant", "master", "order") and data["status"].shape == (30, 3)
+    masses = data["points"].sel(variable="M2").values
+    for label, mass in {"M2=M2 + 10": masses + 10, "base": masses, "M2=7": 7}.items():
+        values = data["values"].sel(variant=label, master="tadpole_M", order=1)
+        np.testing.assert_allclose(values, -np.log(mass), rtol=1e-10)
+    starts = open_grid(tmp_path / "grid.zarr").boundaries
+    assert (starts.points[starts.given :, 2].real > 11).all()
+
+
+def test_a_tensor_grid_with_cuts_is_counted_once_and_its_copy_restored(tmp_path, client):
+    axes = "axes = { s = { range = [-9, -1], count = 5 }, M2 = { nodes = [2, 4] } }"
+    job = write_job(tmp_path, samples=f'kind = "grid"\nfixed = {{ m2 = 1 }}\ncuts = "s + M2 < 0"\n{axes}')
+    run(job, client=client)
+    store = tmp_path / "grid.zarr"
+    for also in ([], ["values/c.0.0.0"]):  # first from the results' points, then from the job
+        for key in ("meta/samples/points/c.0.0", *also):
+            flip_bit(store / key, 9)
+        resume(store, client=client)
+        assert verify(store).state == "complete"
+        assert open_grid(store).points[:, 0].tolist() == [-9, -9, -7, -7, -5, -5, -3]
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "named"),
+    [
+        ("job.toml", "[-5, 15]", "[-5, 16]", r"samples.axes.s.range was \[-5, 15\] and is \[-5, 16\]"),
+        ("job.toml", "1200", "1300", "samples.count was 1200 and is 1300; 'gridgen extend"),
+        ("job.toml", "[run]", "[run]\nrtol = 1e-8", "run.rtol was 1e-10 and is 1e-08"),
+        ("bubble-matrices.txt", "a2 3 3 -1", "a2 3 3 1", "equation have changed"),
+        ("bubble.toml", 's = "+"', 's = "-"', "i0 prescriptions have changed"),
+    ],
+)
+def test_a_changed_job_is_refused_with_the_difference(tmp_path, store, name, old, new, named):
+    job = write_job(tmp_path, "cross_check = 0.1\nworkers = 7")
+    store = store.rename(tmp_path / "grid.zarr")
+    assert resume(job).state == "complete"
+    (tmp_path / name).write_text((tmp_path / name).read_text().replace(old, new))
+    for attempt in (lambda: resume(job), lambda: resume(store, job=job), lambda: run(job)):
+        with pytest.raises(InputError, match=named):
+            attempt()
+
+
+def test_a_changed_points_file_is_named_but_does_not_stop_the_store(tmp_path, client, caplog):
+    job = write_job(tmp_path, samples=FILE)
+    (tmp_path / "points.csv").write_text("s,m2,M2\nnan,1,3\n-2,1,3\n")
+    run(job, client=client)
+    (tmp_path / "points.csv").write_text("s,m2,M2\nnan,1,3\n-2,1,4\n")
+    with pytest.raises(InputError, match="point 1 of the points file"):
+        resume(job)
+    assert resume(tmp_path / "grid.zarr").state == "complete"
+    assert "point 1 of the points file" in caplog.text
+
+
+def test_a_dry_run_foretells_the_store_and_writes_nothing(tmp_path, undisturbed):
+    plan = dry_run(write_job(tmp_path, "chunk_size = 500"))
+    assert not (tmp_path / "grid.zarr").exists()
+    files = [path for path in undisturbed.rglob("*") if path.is_file()]
+    assert (plan.points, plan.chunks, plan.files, plan.refusal) == (1200, 3, len(files), None)
+    assert plan.bytes <= sum(path.stat().st_size for path in files) < 1.5 * plan.bytes
+    assert plan.points_timed > 0 and plan.seconds_per_point > 0

@@ -42,7 +42,7 @@ def test_the_pilot_covers_slow_and_fast_axes(total):
 
 def test_only_a_window_of_tasks_exists(client):
     chunks = count()
-    outcomes = dispatch(client, abs, chunks, window=4)
-    assert [error for _, error in islice(outcomes, 10)] == [None] * 10
+    outcomes = dispatch(client, abs, chunks, window=lambda: 4)
+    assert [error for _, error in islice(filter(None, outcomes), 10)] == [None] * 10
     outcomes.close()
     assert next(chunks) == 14

@@ -1,13 +1,12 @@
 import json
-import time
 import uuid
 
 import numpy as np
 import pytest
 
 from gridgen import GridgenError, InputError, open_grid
-from gridgen.store.claim import HEARTBEAT, claim, live_driver
 from gridgen.store.folder import open_folder
+from gridgen.store.manifest import MANIFEST, MANIFEST_COPY
 from gridgen.store.sealed import seal, unseal
 from gridgen.store.store import Store, require_free
 from gridgen.store.survey import survey
@@ -45,6 +44,7 @@ def test_only_empty_places_and_half_made_stores_are_free(tmp_path):
 def test_a_newer_or_altered_manifest_is_refused(tmp_path):
     make_store(tmp_path)
     path = tmp_path / "meta/manifest.json"
+    (tmp_path / MANIFEST_COPY).unlink()
     document = unseal(path.read_bytes())
     path.write_text(json.dumps(json.loads(path.read_text()) | {"orders": [0, 3]}))
     with pytest.raises(GridgenError, match="damaged"):
@@ -63,20 +63,10 @@ def test_drafts_of_killed_writers_are_removed(tmp_path):
     assert survey(store, deep=True).done.all()
 
 
-def test_one_driver_at_a_time(tmp_path):
-    folder = open_folder(tmp_path)
-    with claim(folder) as driver:
-        with pytest.raises(GridgenError, match=f"process {driver.pid}"), claim(folder):
-            pass
-        assert live_driver(folder).pid == driver.pid
-    assert live_driver(folder) is None
-
-
-def test_a_driver_elsewhere_blocks_until_its_heartbeat_is_old(tmp_path):
-    folder, driver = open_folder(tmp_path), {"host": "elsewhere", "pid": 1, "born": 0}
-    folder.write(HEARTBEAT, [seal(driver | {"seen": time.time()})])
-    with pytest.raises(GridgenError, match="elsewhere"), claim(folder):
-        pass
-    folder.write(HEARTBEAT, [seal(driver | {"seen": time.time() - 100})])
-    with claim(folder):
-        assert live_driver(folder).host != "elsewhere"
+def test_the_manifest_survives_the_loss_of_either_copy(tmp_path):
+    store, _ = make_store(tmp_path)
+    for key in (MANIFEST, MANIFEST_COPY):
+        (tmp_path / key).unlink()
+        assert Store.open(tmp_path).manifest == store.manifest
+        assert list(survey(store, deep=True).damaged_files) == [key]
+        store.update()

@@ -1,13 +1,13 @@
 """Damage of any kind is found, and never read."""
 
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from gridgen import GridgenError, open_grid
 from gridgen.store import column
-from gridgen.store.folder import LocalFolder
 from gridgen.store.manifest import result_layout
 from gridgen.store.survey import survey
 from tests.stores import commit, flip_bit, make_store
@@ -79,15 +79,15 @@ def test_a_late_worker_of_a_replaced_store_cannot_pass_for_its_own(tmp_path):
 
 def test_a_commit_cut_short_at_any_file_counts_for_nothing(tmp_path, monkeypatch):
     store, arrays = make_store(tmp_path, skip=[2])
-    write = LocalFolder.write
+    rename = Path.replace
     for last in [*(store.results.key(name, 2) for name in arrays), store.results.record_key(2)]:
 
-        def failing(folder, key, parts, last=last):
-            if key == last:
+        def failing(draft, target, last=last):
+            if target == tmp_path / last:
                 raise OSError(28, "No space left on device")
-            write(folder, key, parts)
+            rename(draft, target)
 
-        monkeypatch.setattr(LocalFolder, "write", failing)
+        monkeypatch.setattr(Path, "replace", failing)
         with pytest.raises(OSError):
             commit(store, arrays, 2)
         assert list(survey(store, deep=True).remaining()) == [2]

@@ -1,0 +1,57 @@
+"""What computes chunks for a driver: dask workers somewhere, or a batch array."""
+
+from __future__ import annotations
+
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, NamedTuple, Protocol
+
+from gridgen.jobs.profiles import ClusterOptions
+from gridgen.store.store import Store
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+
+class Outcome(NamedTuple):
+    chunk: int
+    error: BaseException | None = None
+    """Why every attempt failed."""
+
+
+Outcomes = Generator[Outcome | None, None, None]
+"""Each chunk as it ends, and None at short intervals between them. Closing it stops the work."""
+
+
+class Executor(Protocol):
+    workers: int
+    """How many there are at present."""
+
+    def compute(self, store: Store, run: str, chunks: Sequence[int]) -> Outcomes: ...
+
+
+@contextmanager
+def open_executor(
+    options: ClusterOptions, client: Client | None, store: Store, most: int
+) -> Iterator[Executor]:
+    """``most`` limits the local workers to those that can have work."""
+    if client is None and options.is_batch and options.array:
+        from gridgen.jobs.array import ArrayExecutor
+        from gridgen.jobs.batch import batch_system
+
+        yield ArrayExecutor(batch_system(options, store))
+        return
+
+    from gridgen.jobs import cluster
+    from gridgen.jobs.dispatch import DaskExecutor
+
+    workers = options.workers or 1
+    if client is not None:
+        yield DaskExecutor(client, workers)
+    elif options.is_batch:
+        with cluster.batch_cluster(options, store) as (own, fleet):
+            yield DaskExecutor(own, 0, fleet.tend)
+    else:
+        local = options.kind == "local"
+        with cluster.local_client(min(workers, most)) if local else cluster.scheduler_client(options) as own:
+            yield DaskExecutor(own, 0 if local else workers)

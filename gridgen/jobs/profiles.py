@@ -1,0 +1,207 @@
+"""Where a job runs: the [cluster] table of a job file or of a profile."""
+
+from __future__ import annotations
+
+import os
+import re
+from dataclasses import dataclass
+from datetime import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from pydantic import AfterValidator, Field, field_validator
+
+from gridgen.errors import InputError
+from gridgen.jobs.options import Options
+from gridgen.system.text import read_text
+from gridgen.system.tomlfile import parse_toml, suggest, validate
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+LOCAL = "local"
+"""The profile that is always there."""
+
+_WALLTIME = re.compile(r"(?:(\d+)-)?(\d+):([0-5]\d):([0-5]\d)")
+_SHORTEST_WALLTIME = 60
+_BATCH_KEYS = {"cores", "memory", "walltime", "account", "directives", "array", "work_folder"}
+_BATCH_KEYS |= {"host", "interface", "tls", "python", "setup"}
+_KEYS = {
+    "local": set(),
+    "scheduler": {"address", "tls"},
+    "slurm": _BATCH_KEYS | {"queue"},
+    "pbs": _BATCH_KEYS | {"queue"},
+    "htcondor": _BATCH_KEYS,
+}
+_PROGRAM_KEYS = ("python", "setup")
+
+
+def _name(text: str) -> str:
+    if not re.fullmatch(r"\w[\w.,:@+/-]*", text, re.ASCII):
+        raise ValueError("write a name of letters, digits and . , : @ + / - _ only")
+    return text
+
+
+def _line(text: str) -> str:
+    if not text.strip() or not text.isprintable() or text.rstrip().endswith("\\"):
+        raise ValueError("write one line of text")
+    return text
+
+
+Name = Annotated[str, AfterValidator(_name)]
+Line = Annotated[str, AfterValidator(_line)]
+
+
+class ClusterOptions(Options):
+    profile: Line | None = None
+    kind: Literal["local", "scheduler", "slurm", "htcondor", "pbs"] = "local"
+    workers: int | None = Field(default=None, ge=1)
+    address: Line | None = None
+    tls: bool | Line = True
+    """A folder of certificates; True to make them for each run of a batch cluster; False for none."""
+    cores: int = Field(default=1, ge=1)
+    memory: str = "2GiB"
+    """For each core."""
+    walltime: str = "01:00:00"
+    queue: Name | None = None
+    account: Name | None = None
+    directives: tuple[Line, ...] = ()
+    array: bool = False
+    host: Name | None = None
+    interface: Name | None = None
+    work_folder: Line | None = None
+    python: Line | None = None
+    setup: tuple[str, ...] = ()
+
+    @field_validator("walltime", mode="before")
+    @classmethod
+    def _is_a_duration(cls, value: Any) -> Any:
+        value = value.isoformat() if isinstance(value, time) else value  # TOML's 01:30:00 without quotes
+        if not isinstance(value, str) or not _WALLTIME.fullmatch(value):
+            raise ValueError(
+                'write hours, minutes and seconds, such as "04:00:00", or "2-00:00:00" with days'
+            )
+        if _seconds(value) < _SHORTEST_WALLTIME:
+            raise ValueError("a batch job needs at least a minute")
+        return value
+
+    @field_validator("memory")
+    @classmethod
+    def _is_a_size(cls, value: str) -> str:
+        if not re.fullmatch(r"(?=.*[1-9])\d+(\.\d+)? ?[MGT]i?B", value):
+            raise ValueError('write a size with its unit, such as "2GiB" or "1500MB"')
+        return value
+
+    @property
+    def is_batch(self) -> bool:
+        return self.kind not in ("local", "scheduler")
+
+    @property
+    def walltime_seconds(self) -> int:
+        return _seconds(self.walltime)
+
+    @property
+    def lifetime_seconds(self) -> int:
+        """When a worker retires: early enough that a slow start does not push it past the walltime."""
+        seconds = self.walltime_seconds
+        return seconds - min(seconds // 4, max(120, seconds // 20))
+
+    def table(self, folder: Path) -> dict[str, Any]:
+        """The keys that were given, with paths that are relative to ``folder`` made absolute."""
+        table = self.model_dump(mode="json", exclude_unset=True)
+        for key in ("tls", "work_folder", "profile"):
+            if isinstance(value := table.get(key), str) and (key != "profile" or _is_path(value)):
+                table[key] = os.path.abspath(folder / Path(value).expanduser())
+        return table
+
+
+class _Profile(Options):
+    cluster: ClusterOptions
+
+
+@dataclass(frozen=True)
+class Placement:
+    """What a command or call says about where to run. It outranks what the job says."""
+
+    workers: int | None = None
+    profile: str | os.PathLike[str] | None = None
+    client: Client | None = None
+
+    def __post_init__(self) -> None:
+        if self.workers is not None and self.workers < 1:
+            raise InputError(f"The number of workers must be at least 1, not {self.workers}.")
+        if self.client is not None and self.profile is not None:
+            raise InputError("Give a client or a profile, not both.")
+
+    def table(self, own: dict[str, Any]) -> dict[str, Any]:
+        """The [cluster] table in force, given the job's ``own``."""
+        if self.profile is None:
+            return own
+        given = validate(ClusterOptions, {"profile": os.fspath(self.profile)}, "--profile")
+        return given.table(Path.cwd())
+
+    def cluster(self, settings: dict[str, Any], where: str) -> ClusterOptions:
+        """The options for a job with these stored settings, with the number of ``workers`` settled."""
+        from dask.system import CPU_COUNT
+
+        options = _resolve({} if self.client else self.table(settings.get("cluster", {})), where)
+        default = options.cores if options.is_batch else CPU_COUNT
+        workers = self.workers or options.workers or settings["run"]["workers"] or default
+        return options.model_copy(update={"workers": workers})
+
+
+def profile_folder() -> Path:
+    return Path(os.environ.get("XDG_CONFIG_HOME") or Path.home() / ".config") / "gridgen" / "profiles"
+
+
+def _resolve(table: dict[str, Any], where: str) -> ClusterOptions:
+    """A table on top of the profile that it names."""
+    for key in _PROGRAM_KEYS:
+        if key in table:  # jobs and stores are passed around, and opening one must run nothing of its own
+            raise InputError(f"{where}: cluster.{key}: is run as a program, so only a profile may set it.")
+    if (profile := table.get("profile", LOCAL)) != LOCAL:
+        path = _profile_path(profile)
+        inherited = validate(_Profile, parse_toml(read_text(path), str(path)), str(path)).cluster
+        if inherited.profile is not None:
+            raise InputError(f"{path}: cluster.profile: a profile cannot name another. Copy its keys.")
+        table, where = inherited.table(path.parent) | table, str(path) if len(table) == 1 else where
+    options = validate(_Profile, {"cluster": table}, where).cluster
+    _check_keys(options, where)
+    return options
+
+
+def _check_keys(options: ClusterOptions, where: str) -> None:
+    for key in sorted(options.model_fields_set - _KEYS[options.kind] - {"profile", "kind", "workers"}):
+        kinds = " or ".join(f'"{kind}"' for kind, keys in _KEYS.items() if key in keys)
+        raise InputError(f'{where}: cluster.{key}: is for kind = {kinds}, and the kind is "{options.kind}".')
+    if options.host is not None and options.interface is not None:
+        raise InputError(f"{where}: cluster: give 'host' or 'interface', not both.")
+    if options.kind == "htcondor" and not all("=" in line for line in options.directives):
+        raise InputError(f'{where}: cluster.directives: for HTCondor, write each as "name = value".')
+    if options.kind == "scheduler":
+        if options.address is None:
+            raise InputError(f'{where}: cluster.address: is missing. Add one, such as "tls://head:8786".')
+        if options.address.startswith("tls://") and not isinstance(options.tls, str):
+            raise InputError(f"{where}: cluster.tls: name the folder with the scheduler's certificates.")
+
+
+def _profile_path(profile: str) -> Path:
+    path = Path(profile) if _is_path(profile) else profile_folder() / f"{profile}.toml"
+    if not path.is_file():
+        known = [LOCAL, *(file.stem for file in profile_folder().glob("*.toml"))]
+        raise InputError(
+            f"There is no profile {path}.{suggest(profile, known)} Write a [cluster] table there, "
+            f"or pass --profile {LOCAL} to use this machine."
+        )
+    return path
+
+
+def _is_path(profile: str) -> bool:
+    return "/" in profile or profile.endswith(".toml")
+
+
+def _seconds(walltime: str) -> int:
+    match = _WALLTIME.fullmatch(walltime)
+    assert match is not None
+    days, hours, minutes, seconds = (int(part or 0) for part in match.groups())
+    return ((days * 24 + hours) * 60 + minutes) * 60 + seconds

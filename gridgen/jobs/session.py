@@ -1,0 +1,189 @@
+"""One run's work on a store that it has claimed: verify, compute, refine."""
+
+from __future__ import annotations
+
+import errno
+import shlex
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
+
+import numpy as np
+
+from gridgen.errors import GridgenError, InputError
+from gridgen.jobs.executor import Executor, Outcome, open_executor
+from gridgen.jobs.extension import refine_once
+from gridgen.jobs.journal import Run, journal
+from gridgen.jobs.log import Log
+from gridgen.jobs.plan import require_room
+from gridgen.jobs.prepare import Progress, ensure_boundaries, silent, verify_and_repair
+from gridgen.jobs.profiles import Placement
+from gridgen.store.claim import Presence
+from gridgen.store.sealed import DamagedError
+from gridgen.store.store import Store
+from gridgen.store.survey import Survey, damaged_files, survey
+
+FAILURES_IN_A_ROW = 20
+"""After this many, the fault is not in the chunks, and the run stops."""
+
+
+class Stopped(KeyboardInterrupt):
+    """An interrupt that left a store to resume; the message says how."""
+
+
+class Cancelled(GridgenError):
+    """Another process told this run to stop."""
+
+
+class Session:
+    def __init__(
+        self, store: Store, presence: Presence, placement: Placement, progress: Progress | None
+    ) -> None:
+        self._store, self._presence, self._placement = store, presence, placement
+        self._progress, self._run = progress or silent, Run.begin()
+        self._log = Log(store.folder, self._run.id)
+        self._executor: Executor | None = None
+        self._unsound = False
+
+    def finish(self) -> None:
+        """Compute every chunk that is missing or damaged, and whatever refinement adds."""
+        with self._recorded(), ExitStack() as stack:
+            found = self._verify()
+            while True:
+                if not found.done.all():
+                    self._compute(self._executor or self._start(found, stack), found)
+                if not self._store.manifest.growing:
+                    break
+                self._announce("refining", 0, None)
+                refine_once(self._store)
+                found = survey(self._store, deep=False)
+
+    def prepare(self) -> None:
+        """Do all that must come before the tasks of an array, so that they agree on the boundary grid."""
+        with self._recorded(success="prepared"):
+            found = self._verify()
+            self._warm_up()
+            if found.done.all() and self._store.manifest.growing:
+                refine_once(self._store)
+
+    @contextmanager
+    def _recorded(self, success: str = "complete") -> Iterator[None]:
+        driver = self._presence.driver
+        with self._log.listening() as log, journal(self._store, self._run, success):
+            log.write(f"started as process {driver.pid} on {driver.host}")
+            try:
+                yield
+                if self._unsound and (faults := "; ".join(fault for _, fault in damaged_files(self._store))):
+                    raise DamagedError(
+                        f"{self._store.location}: {faults}. "
+                        "Restore that from a backup, or run the job into a new store."
+                    )
+            except (KeyboardInterrupt, Exception) as error:
+                explained = self._explained(error)
+                log.write(str(explained) or type(explained).__name__)
+                if explained is error:
+                    raise
+                raise explained from error
+            log.write(f"{success}: {self._run.points:,} points computed")
+
+    def _explained(self, error: BaseException) -> BaseException:
+        onward = f"Finished chunks are kept; continue with: {_resume_command(self._store)}"
+        if isinstance(error, KeyboardInterrupt):
+            return Stopped(f"Stopped. {onward}")
+        if isinstance(error, Cancelled):
+            self._run.outcome = "cancelled"
+            return Cancelled(f"{error}. {onward}")
+        if type(error) is GridgenError and "gridgen resume" not in str(error):
+            return GridgenError(f"{error}\n{onward}")
+        return error
+
+    def _verify(self) -> Survey:
+        found = verify_and_repair(self._store, self._announce)
+        self._run.repaired_chunks, self._unsound = len(found.damaged), bool(found.damaged_files)
+        layout = self._store.manifest.results
+        unwritten = layout.rows - layout.chunk_size * len(self._store.results.recorded())
+        try:
+            require_room(self._store.folder, layout, unwritten)
+        except InputError as error:
+            raise GridgenError(str(error)) from None
+        return found
+
+    def _warm_up(self) -> None:
+        from gridgen.jobs.worker import ChunkWorker
+
+        ensure_boundaries(self._store, self._announce)
+        self._announce("loading the kernels (compiled on first use)", 0, None)
+        ChunkWorker(self._store).warm_up()  # once, so that workers find them in the cache
+
+    def _start(self, found: Survey, stack: ExitStack) -> Executor:
+        manifest = self._store.manifest
+        options = self._placement.cluster(manifest.settings, self._store.location)
+        self._warm_up()
+        self._announce("starting workers", 0, None)
+        most = options.workers if manifest.growing else int((~found.done).sum())
+        opened = open_executor(options, self._placement.client, self._store, most or 1)
+        self._executor = stack.enter_context(opened)
+        return self._executor
+
+    def _compute(self, executor: Executor, found: Survey) -> None:
+        run, layout, failures = self._run, self._store.manifest.results, Failures(self._store)
+        chunks: Sequence[int] = np.flatnonzero(~found.done)  # type: ignore[assignment]
+        done, began = found.tally.points, time.monotonic() - run.compute_seconds
+        self._announce("computing points", done, layout.rows)
+        with closing(executor.compute(self._store, run.id, chunks)) as outcomes:
+            for outcome in outcomes:
+                run.workers = max(run.workers, executor.workers)
+                if outcome is not None and outcome.error is None:
+                    points = len(layout.span(outcome.chunk))
+                    run.chunks, run.points, done = run.chunks + 1, run.points + points, done + points
+                    run.compute_seconds = time.monotonic() - began
+                    self._presence.driver.rate = run.rate
+                if outcome is not None and failures.are_hopeless(outcome, self._log):
+                    break
+                waiting = outcome is None and not executor.workers
+                self._announce("waiting for workers" if waiting else "computing points", done, layout.rows)
+        failures.require_none()
+
+    def _announce(self, stage: str, done: int, total: int | None) -> None:
+        if self._presence.stop_reason is not None:
+            raise Cancelled(self._presence.stop_reason)
+        self._presence.driver.stage = stage
+        self._log.progress(stage, done, total)
+        self._progress(stage, done, total)
+
+
+class Failures:
+    """The chunks of a run that failed on every attempt."""
+
+    def __init__(self, store: Store) -> None:
+        self._store, self._in_a_row = store, 0
+        self._lines: dict[int, str] = {}
+
+    def are_hopeless(self, outcome: Outcome, log: Log) -> bool:
+        """Note how a chunk ended, and say whether the run should stop."""
+        chunk, error = outcome
+        self._in_a_row = 0 if error is None else self._in_a_row + 1
+        if error is None:
+            return False
+        span = self._store.manifest.results.span(chunk)
+        self._lines[chunk] = f"chunk {chunk} (points {span[0]} to {span[-1]}): {_cause(error)}"
+        log.write(self._lines[chunk])
+        full = isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT)
+        return full or self._in_a_row == FAILURES_IN_A_ROW
+
+    def require_none(self) -> None:
+        if self._lines:
+            lines = [f"{self._store.location}: {len(self._lines)} of the chunks failed."]
+            lines += [f"  {self._lines[chunk]}" for chunk in sorted(self._lines)[:5]]
+            lines += [f"Finished chunks are kept. Remove the cause, then run: {_resume_command(self._store)}"]
+            raise GridgenError("\n".join(lines))
+
+
+def _resume_command(store: Store) -> str:
+    return f"gridgen resume {shlex.quote(store.location)}"
+
+
+def _cause(error: BaseException) -> str:
+    if type(error).__name__ == "KilledWorker":
+        return "every worker that took it died. Give workers more memory or walltime, or lower chunk_size"
+    return str(error) if isinstance(error, GridgenError) else f"{type(error).__name__}: {error}"

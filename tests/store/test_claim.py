@@ -1,0 +1,67 @@
+import time
+import uuid
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from threading import Barrier
+
+import pytest
+
+from gridgen import GridgenError
+from gridgen.store import claim as claims
+from gridgen.store.claim import CANCEL, HEARTBEATS, Presence, claim, heartbeats, live_drivers
+from gridgen.store.folder import open_folder
+from gridgen.store.sealed import seal
+from tests.runs import wait_for
+
+
+@pytest.fixture(params=["with locks", "without locks"])
+def folder(request, tmp_path):
+    return open_folder(tmp_path if request.param == "with locks" else f"memory://{uuid.uuid4().hex}")
+
+
+def test_one_driver_at_a_time(folder):
+    with claim(folder) as first:
+        with pytest.raises(GridgenError, match=f"process {first.driver.pid}"), claim(folder):
+            pass
+        assert live_drivers(folder) == [first.driver]
+    assert live_drivers(folder) == []
+
+
+def test_of_drivers_that_start_at_once_one_wins(folder):
+    barrier, winners = Barrier(4), []
+
+    def contend(number):
+        barrier.wait()
+        with suppress(GridgenError), claim(folder):
+            winners.append(number)
+            barrier.wait()
+            return
+        barrier.wait()
+
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(contend, range(4)))
+    assert len(winners) == 1
+
+
+def test_a_driver_elsewhere_blocks_until_its_heartbeat_is_old(folder):
+    driver = {"host": "elsewhere", "pid": 1, "born": 0}
+    folder.write(f"{HEARTBEATS}/other.json", [seal(driver | {"seen": time.time()})])
+    with pytest.raises(GridgenError, match="elsewhere"), claim(folder):
+        pass
+    folder.write(f"{HEARTBEATS}/other.json", [seal(driver | {"seen": time.time() - 100})])
+    with claim(folder) as presence:
+        assert list(heartbeats(folder)) == [presence.token]
+
+
+def test_a_live_array_task_blocks_a_driver(folder):
+    with Presence(folder, task=True).beating(), pytest.raises(GridgenError, match="cancel"), claim(folder):
+        pass
+
+
+def test_a_driver_notices_a_cancellation_and_the_loss_of_its_claim(folder, monkeypatch):
+    monkeypatch.setattr(claims, "_DRIVER_POLL_SECONDS", 0.01)
+    with claim(folder) as presence:
+        folder.write(CANCEL, [])
+        assert wait_for(lambda: presence.stop_reason) == "Cancelled"
+    with claim(folder) as presence:
+        assert "another driver" in wait_for(lambda: presence.withdraw() or presence.stop_reason)
