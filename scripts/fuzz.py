@@ -22,9 +22,9 @@ import tempfile
 import time
 import traceback
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -46,14 +46,12 @@ from tests.samples import FOLDERS, TABLE, write_folder  # noqa: E402
 Files = dict[str, bytes]
 
 _PIECE = re.compile(rb"[A-Za-z_]+|[0-9.]+|\s+|.", re.DOTALL)
-_WORDS = (
-    r"""0 1 -1 2 1/2 0.0 999 1000 9999 99999999999 1e308 1e-400 1e9999 1.*^-3 1.0D-3 1`20 0``-30 nan inf
-    x y s t eps d I Pi E i ^ ^-1 ^(1/2) ^999 ^-999 ^x * / + - = == -> := /. //. // , ; : ' " # \ ` . _ [] {} ()
-    ( ) [ ] { } <| |> (* *) Sqrt[ Log[ Exp[ Gamma[ Zeta[ PolyLog[ PolyGamma[ EllipticK[ Tan[ Re[ Complex[
-    Rational[ Plus Times Power List Rule Set Equal Apply String Subscript Derivative SparseArray SeriesData
-    O[eps] Normal true [[boundary]] [outputs] [roots] \[Epsilon] ε − ² ٣ """.split()  # noqa: RUF001
-    + ["\n", "\r", "\t", " ", "\\\n", "\0", "\ufeff", "\u00a0"]
-)
+_VOCABULARY = r"""0 1 -1 2 1/2 0.0 999 1000 9999 99999999999 1e308 1e-400 1e9999 1.*^-3 1.0D-3 1`20 0``-30
+    nan inf x y s t eps d I Pi E i ^ ^-1 ^(1/2) ^999 ^-999 ^x * / + - = == -> := /. //. // , ; : ' " # \ ` . _
+    [] {} () ( ) [ ] { } <| |> (* *) Sqrt[ Log[ Exp[ Gamma[ Zeta[ PolyLog[ PolyGamma[ EllipticK[ Tan[ Re[
+    Complex[ Rational[ Plus Times Power List Rule Set Equal Apply String Subscript Derivative SparseArray
+    SeriesData O[eps] Normal true [[boundary]] [outputs] [roots] \[Epsilon]"""
+_WORDS = (*_VOCABULARY.split(), *"\n\r\t \0\ufeff\u00a0\u03b5\u2212\u00b2\u0663", "\\\n")
 _EXPRESSIONS = (
     "(x + r)/(x - r)^2 - 3/7 y Sqrt[x y - 4 m]/(1 - 2 eps)",
     "PolyLog[4, 1/2] + Zeta[3] Log[2]^2/Gamma[1/3] - 1.25`30*^-3 I + Exp[Pi]^(1/3)",
@@ -108,7 +106,7 @@ def _numpy_files() -> list[bytes]:
 
 class Target(NamedTuple):
     read: Callable[[Path], object]
-    seeds: list[dict[str, str | bytes]]
+    seeds: Sequence[Mapping[str, Any]]
 
 
 TARGETS = {
@@ -126,9 +124,7 @@ TARGETS = {
             {"system.toml": _SYSTEM, "dx.txt": "1 1 eps/x\n2 2 eps/(x - Sqrt[y])\n", "values.txt": TABLE},
         ],
     ),
-    "importers": Target(
-        lambda folder: import_ancillary(Request((folder,))).check(), [*map(dict, FOLDERS.values())]
-    ),
+    "importers": Target(lambda folder: import_ancillary(Request((folder,))).check(), [*FOLDERS.values()]),
     "points": Target(_points, [{"input": content} for content in (*_POINTS * 3, *_numpy_files())]),
 }
 
@@ -183,7 +179,7 @@ def outcome(target: Target, files: Files, folder: Path, patience: float) -> tupl
     return "accepted", False
 
 
-def fuzz(name: str, seconds: float, seed: int, patience: float) -> int:
+def fuzz(name: str, seconds: float, inputs: float, seed: int, patience: float) -> int:
     """The number of distinct faults."""
     target, rng, deadline = TARGETS[name], random.Random(seed), time.monotonic() + seconds
     corpus = [
@@ -194,7 +190,7 @@ def fuzz(name: str, seconds: float, seed: int, patience: float) -> int:
     signal.signal(signal.SIGPROF, _interrupt)
     with tempfile.TemporaryDirectory() as scratch:
         print(f"After an abort, the last input is in {scratch}", flush=True)
-        while time.monotonic() < deadline:
+        while time.monotonic() < deadline and runs < inputs:
             files = mutate(rng.choice(rng.choice((seeds, corpus))), rng.choice(corpus), rng)
             end, faulty = outcome(target, files, Path(scratch) / "case", patience)
             runs, accepted = runs + 1, accepted + (end == "accepted")
@@ -220,11 +216,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("target", choices=TARGETS)
     parser.add_argument("--seconds", type=float, default=600)
+    parser.add_argument("--inputs", type=float, default=float("inf"), help="stop after so many")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--patience", type=float, default=10)
     options = parser.parse_args()
     warnings.simplefilter("error", RuntimeWarning)
-    sys.exit(fuzz(options.target, options.seconds, options.seed, options.patience) > 0)
+    sys.exit(fuzz(options.target, options.seconds, options.inputs, options.seed, options.patience) > 0)
 
 
 if __name__ == "__main__":

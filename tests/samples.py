@@ -54,7 +54,8 @@ FOLDERS = {
         "bc.m": _SERIES,
     },
     "seasyde": {
-        "equations_x.m": f"{{{box(1, (1, 0))}==(\\[Epsilon] {_B1})/x,\n{box(2, (1, 0))}==\\[Epsilon]/x {_B2}}}",
+        "equations_x.m": f"{{{box(1, (1, 0))}==(\\[Epsilon] {_B1})/x,\n"
+        f"{box(2, (1, 0))}==\\[Epsilon]/x {_B2}}}",
         "equations_y.m": f"eqs = {{D[{_B1}, y] == 0,\n"
         f"Derivative[0, 1][Subscript[B, 2]][x, y] == \\[Epsilon] ({_B1} + {_B2})/y}};",
         "bc.m": "{Subscript[B, 2][1,1]==0, Subscript[B, 1][1,1]==1+O[\\[Epsilon]]^3}",
@@ -69,7 +70,8 @@ FOLDERS = {
         "points/ab/sol/sol_interp.txt": "(0 0)\n" * 2 + "(1.00000000000000000003e0 0)\n" + "(0 0)\n" * 7,
     },
     "logarithms": {
-        "A.m": 'ClearAll[A]; "a title"\nA = eps {{Log[W[1]], 0}, {Log[W[2]], Log[W[1] W[2]]}} /. rules // Normal',
+        "A.m": 'ClearAll[A]; "a title"\n'
+        "A = eps {{Log[W[1]], 0}, {Log[W[2]], Log[W[1] W[2]]}} /. rules // Normal",
         "letters.m": "rules = {W[1] -> x, W[2] -> r^2}; roots = <|r -> Sqrt[y]|>;",
         "boundary.txt": TABLE,
     },

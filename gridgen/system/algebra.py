@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from fractions import Fraction
+from functools import reduce
 
 from flint import fmpq_mpoly_ctx
 
@@ -27,6 +28,7 @@ Element = dict[int, Ratio]
 
 MAX_PARAMETERS = 32
 MAX_ROOT_PRODUCTS = 256
+MAX_ROOTS_IN_SUM = 7
 
 
 def bits(mask: int) -> tuple[int, ...]:
@@ -46,6 +48,15 @@ def _sum(ratios: list[Ratio]) -> Ratio:
     """By halves, so that a long polynomial is not copied once for each of its terms."""
     half = len(ratios) // 2
     return _sum(ratios[:half]) + _sum(ratios[half:]) if half else ratios[0]
+
+
+def _independent_roots(element: Element) -> int:
+    """The rank of the masks, as vectors modulo 2."""
+    basis: list[int] = []
+    for mask in element:
+        if rest := reduce(lambda left, known: min(left, left ^ known), basis, mask):
+            basis.append(rest)
+    return len(basis)
 
 
 def rational(element: Element) -> Fraction | None:
@@ -120,6 +131,11 @@ class Algebra:
         """A cofactor, the root-free ``element * cofactor``, and the number of conjugates multiplied."""
         if not element:
             raise ExpressionError("divides by zero. Check the denominators and the values of the constants.")
+        if _independent_roots(element) > MAX_ROOTS_IN_SUM:
+            raise ExpressionError(
+                f"a letter or denominator sums more than {MAX_ROOTS_IN_SUM} independent roots, the limit. "
+                "Write it as a product."
+            )
         cofactor, conjugates = self.number(1), 1
         while element.keys() != {0}:
             root = 1 << (max(element).bit_length() - 1)

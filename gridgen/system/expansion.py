@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from gridgen.system.algebra import Algebra, Element
 from gridgen.system.model import Polynomial
-from gridgen.system.ratio import Ratio
+from gridgen.system.ratio import ExpressionError, Ratio
+from gridgen.system.schema import MAX_ORDER
 
 
 def lowest_power(algebra: Algebra, element: Element) -> int:
@@ -29,6 +30,10 @@ def _expand_ratio(ratio: Ratio, eps: int, highest: int) -> dict[int, Ratio]:
     """Long division, lowest power first."""
     remainder, divisor = _by_power(ratio.numerator, eps), _by_power(ratio.denominator, eps)
     shift = min(divisor)
+    if min(remainder, default=shift) - shift < -MAX_ORDER:
+        raise ExpressionError(
+            f"has a pole in eps of an order above {MAX_ORDER}, the limit. Check the exponents."
+        )
     leading = divisor.pop(shift)
     series = {}
     while remainder and (not divisor or min(remainder) - shift <= highest):

@@ -14,6 +14,7 @@ Combination = dict[int, Fraction]
 """A sum of forms, as the coefficient of each."""
 
 HALF = Fraction(1, 2)
+MAX_FACTORED_DEGREE = 120
 
 
 def combine(parts: Iterable[tuple[Fraction | int, Combination]]) -> Combination:
@@ -54,6 +55,7 @@ class FormTable:
     def _factor(self, polynomial: Polynomial) -> tuple[tuple[int, int], ...]:
         key = str(polynomial / polynomial.leading_coefficient())
         if key not in self._factored:
+            _refuse_hard_factoring(polynomial)
             parts = [(part / to_fmpq(content([part])), int(n)) for part, n in polynomial.factor()[1]]
             parts.sort(key=lambda part: complexity(part[0]))
             self._factored[key] = tuple((self._factor_index(part), power) for part, power in parts)
@@ -140,6 +142,15 @@ class FormTable:
             odd = [{mask: part[mask] for mask in part if mask} for part in self.log_derivatives(element)]
             parts.append((Fraction(1), self.rational(odd)))
         return combine(parts)
+
+
+def _refuse_hard_factoring(polynomial: Polynomial) -> None:
+    rest = polynomial / polynomial.term_content()
+    if rest.total_degree() > MAX_FACTORED_DEGREE and sum(degree > 0 for degree in rest.degrees()) > 1:
+        raise ExpressionError(
+            f"a letter or denominator in several variables has a degree above {MAX_FACTORED_DEGREE}, "
+            "the limit. Check the exponents."
+        )
 
 
 def _odd_pair(quotient: Ratio) -> tuple[Polynomial, Polynomial, int]:

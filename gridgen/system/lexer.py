@@ -66,7 +66,7 @@ _NAMES = {
 
 class Token(NamedTuple):
     kind: str
-    """``number``, ``name``, ``string``, ``box``, ``end``, an operator, or ``zeros`` for a run such as ``, 0, 0,``."""
+    """``number``, ``name``, ``string``, ``box``, ``end``, an operator, or ``zeros`` for ``, 0, 0,``."""
     text: str
     start: int
     end: int

@@ -20,11 +20,11 @@ from gridgen.system.tomlfile import suggest
 
 DIGITS = 64
 MAX_NUMBER_BITS = 400_000
-"""The size of the largest numerator or denominator that a power may make: about 120,000 digits."""
+"""The size of the largest numerator or denominator that a calculation may make: about 120,000 digits."""
 
 _PRECISIONS = (384, 1536)
 _SHORT_BITS = 160
-_MAX_ARGUMENT = 10**4
+_MAX_ORDER = 100
 _ONE = Exact(Fraction(1))
 
 _SYMBOLS: dict[str, Callable[[], Any]] = {
@@ -150,7 +150,9 @@ def decimal_exponent(value: Fraction) -> int:
 
 def _as_error(error: Fraction | float, where: str) -> float:
     if not error < 1e300:
-        raise InputError(f"{where}: the digits given do not determine the value. Give more digits.")
+        raise InputError(
+            f"{where}: the value is far too large, or the digits given do not determine it. Check it."
+        )
     return float(error)
 
 
@@ -187,6 +189,10 @@ def _too_large(where: str) -> InputError:
     return InputError(
         f"{where}: makes a number of more than {MAX_NUMBER_BITS:,} bits, the limit. Check the exponents."
     )
+
+
+def _bits(value: Exact) -> int:
+    return max(max(part.numerator.bit_length(), part.denominator.bit_length()) for part in value)
 
 
 def _ball(value: Any) -> Any:
@@ -236,9 +242,9 @@ class _Evaluation:
     def _call(self, head: str, args: list[Any]) -> Any:
         name = head.lower()
         if head == "Plus":
-            return reduce(_add, args, Exact(Fraction(0)))
+            return reduce(lambda a, b: self._bounded(_add(a, b)), args, Exact(Fraction(0)))
         if head == "Times":
-            return reduce(_multiply, args, _ONE)
+            return reduce(lambda a, b: self._bounded(_multiply(a, b)), args, _ONE)
         if (head, len(args)) == ("Power", 2):
             return self._power(*args)
         if (name, len(args)) == ("sqrt", 1):
@@ -254,6 +260,11 @@ class _Evaluation:
             return acb(*function(z.real, z.imag))
         return self._function(head, [_ball(argument) for argument in args])
 
+    def _bounded(self, value: Any) -> Any:
+        if isinstance(value, Exact) and _bits(value) > MAX_NUMBER_BITS:
+            raise _too_large(self.where)
+        return value
+
     def _function(self, head: str, args: list[Any]) -> Any:
         name = head.lower()
         if (name, len(args)) not in _FUNCTIONS:
@@ -262,8 +273,8 @@ class _Evaluation:
                 f"{suggest(head, {known for known, _ in _FUNCTIONS} - {name})} "
                 "Write products with *, and other constants as decimals."
             )
-        if name in ("polylog", "polygamma", "zeta") and not args[0].abs_upper() < _MAX_ARGUMENT:
-            raise InputError(f"{self.where}: the order of {head} exceeds {_MAX_ARGUMENT}. Check it.")
+        if name in ("polylog", "polygamma", "zeta") and not args[0].abs_lower() <= _MAX_ORDER:
+            raise InputError(f"{self.where}: the order of {head} exceeds {_MAX_ORDER}, the limit. Check it.")
         if name == "polylog" and args[1] == 1 and args[0].real > 1:
             return args[0].zeta()
         return _FUNCTIONS[name, len(args)](*args)
@@ -281,8 +292,7 @@ class _Evaluation:
 
     def _integer_power(self, base: Any, power: int) -> Any:
         exact = isinstance(base, Exact)
-        bits = max(max(abs(x.numerator), x.denominator).bit_length() for x in base) if exact else 1
-        if bits * abs(power) > MAX_NUMBER_BITS:
+        if (_bits(base) if exact else 1) * abs(power) > MAX_NUMBER_BITS:
             raise _too_large(self.where)
         if not exact:
             return base**power

@@ -31,6 +31,8 @@ class LinearReader:
         self._scope, self._count = scope, len(masters)
         self._masters: dict[Node, int] = {}
         for index, name in enumerate(masters):
+            if name.isdecimal():
+                continue
             with suppress(InputError):  # such a master is written by its number
                 node = as_node(name, name)
                 if isinstance(node, Symbol) or (isinstance(node, Call) and _is_indexed(node)):

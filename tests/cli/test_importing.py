@@ -9,6 +9,7 @@ from typer.testing import CliRunner
 from gridgen.cli.importing import import_command
 from gridgen.errors import InputError
 from gridgen.system.reader import read_system
+from tests.samples import write_folder
 
 ARGUMENTS = ["A.m.xz", "letters.m", "--boundary", "low.m", "--boundary", "high.m:bc@1", "-o", "box"]
 POINT = ["--point", "s=-1,t=-1/3", "--constant", "m2=2"]
@@ -69,3 +70,17 @@ def test_bad_options_write_nothing(options, message):
     with pytest.raises(InputError, match=message):
         run(*options)
     assert not Path("box").exists()
+
+
+def test_each_boundary_file_may_have_its_own_point():
+    write_folder({"A.m": "{{Log[x]}}", "a.m": "{{1, 0}}", "b.m": "{{1, Log[2]}}"}, Path("two"))
+    app = typer.Typer()
+    app.command()(import_command)
+    options = "two/A.m --point x=1 --boundary two/a.m --point x=2 --boundary two/b.m --i0 - -o both"
+    assert CliRunner().invoke(app, options.split(), catch_exceptions=False).exit_code == 0
+    system = read_system("both/system.toml")
+    assert [(each.point[0].re, bool(each.values[0][1].re)) for each in system.boundaries] == [
+        (1, False),
+        (2, True),
+    ]
+    assert [rule.sign for rule in system.prescriptions] == [-1]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from gridgen.errors import InputError
@@ -16,7 +17,7 @@ from gridgen.system.importers.draft import Coefficients, Draft, matrix_table
 from gridgen.system.importers.equation import find_equation
 from gridgen.system.importers.request import EVERY_VARIABLE, Request
 from gridgen.system.importers.rotation import rotate
-from gridgen.system.importers.sources import by_point, constant_values, locate
+from gridgen.system.importers.sources import by_point, commented_point, constant_values, locate
 from gridgen.system.model import Exact
 from gridgen.system.parser import parse_expression
 
@@ -47,9 +48,9 @@ def _import(request: Request) -> Draft:
     points = by_point(replace(request, masters=derivatives.masters), list(derivatives.matrices) * complete)
     request = points[0]
     constants = constant_values(request.constants, list(request.point))
-    document = _document(request, derivatives)
-    alphabet = Alphabet(document.definitions, request)
     parts, coefficients = _Parts({}, {}, {}, []), {}
+    document = _document(request, derivatives, parts.notes)
+    alphabet = Alphabet(document.definitions, request)
     if derivatives.matrices:
         _add_derivatives(parts, derivatives, alphabet, request)
     if not complete:
@@ -71,25 +72,38 @@ def _derivatives(request: Request) -> Derivatives:
         return diffexp.read_equation(files, request)
     if equations := list(filter(seasyde.holds_equations, files)):
         return seasyde.read_equation(equations)
-    return read_matrices(named_matrices(files))
+    stated = (name for selection in request.boundary for name in commented_point(selection.path, request))
+    return read_matrices(named_matrices(files, {*request.point, *request.constants, *stated}))
 
 
-def _document(request: Request, derivatives: Derivatives) -> Document:
+def _document(request: Request, derivatives: Derivatives, notes: list[str]) -> Document:
     """The files that are left, and the dimension as one more definition."""
-    shared = [selection.path for selection in request.derivatives.values() if selection.name]
-    document = read_document(
-        dict.fromkeys([*(f for f in request.files if f not in derivatives.used), *shared])
-    )
+    files = [path for path in request.files if path not in derivatives.used]
+    if derivatives.matrices:
+        files = [path for path in files if path == derivatives.logarithms or _defines(path, notes)]
+    files += [selection.path for selection in request.derivatives.values() if selection.name]
+    document = read_document(dict.fromkeys(files))
     if dimension := request.dimension or derivatives.dimension:
         node = parse_expression(re.sub(r"\beps\b", request.eps or "eps", dimension), "--dimension")
         document.definitions.update({name: [Item(name, node, "--dimension")] for name in ("d", "D")})
     return document
 
 
+def _defines(path: Path, notes: list[str]) -> bool:
+    """Whether a file next to derivative matrices holds definitions. Folders also hold scripts and results."""
+    try:
+        definitions = read_document([path]).definitions
+    except InputError as error:
+        notes.append(f"Not used: {error}")
+        return False
+    notes.append(f"Definitions: {path} ({listing(definitions)})." if definitions else f"Not used: {path}.")
+    return bool(definitions)
+
+
 def _add_derivatives(parts: _Parts, derivatives: Derivatives, alphabet: Alphabet, request: Request) -> None:
     if request.rotation is not None:
         raise InputError("--rotation applies to dlog equations only; give the values in the equation's basis")
-    if missing := [name for name in derivatives.matrices if name not in request.point]:
+    if missing := sorted(derivatives.matrices.keys() - request.point.keys() - request.constants.keys()):
         raise InputError(f"--point: give a value for {listing(missing)}")
     files = {name: f"d{number}_{_file_name(name)}.txt" for number, name in enumerate(request.point, 1)}
     for variable, file in files.items():
@@ -180,7 +194,8 @@ def _add_table(
 
 def _prescriptions(found: dict[str, str], request: Request) -> dict[str, str]:
     """The user's signs come first, then those of the files, then a bare sign for the variables left."""
-    signs = found | request.i0
+    signs = {key: sign for key, sign in found.items() if request.point.keys() & re.findall(r"\w+", key)}
+    signs |= request.i0
     bare = signs.pop(EVERY_VARIABLE, None)
     return (dict.fromkeys(request.point, bare) if bare else {}) | signs
 

@@ -17,7 +17,6 @@ from gridgen.system.syntax import Node
 
 _TABLE_ROW = re.compile(r"([0-9]{1,9})\s+([0-9]{1,9})\s+(.+)")
 _SURPLUS = re.compile(r"[-+]?[0-9./]+(?:\s+[-+]?[0-9./]+)+")
-_FILE = re.compile(r"d([^\W\d_][^\W_]{0,5})")
 
 
 class Entry(NamedTuple):
@@ -70,10 +69,15 @@ class Derivatives:
         return [Entry(i, j, node, array.place((i, j))) for (i, j), node in array.entries.items()]
 
 
-def named_matrices(files: list[Path]) -> dict[str, Selection]:
-    """The files ds.txt, dt.m, ... by their variable, if all files but those of values are such."""
-    found = {match[1]: Selection(path) for path in files if (match := _FILE.fullmatch(stem(path)))}
-    return found if len(found) == len(files) else {}
+def named_matrices(files: list[Path], variables: set[str]) -> dict[str, Selection]:
+    """The files ds.txt, dt.m, ... by their variable."""
+    found: dict[str, Selection] = {}
+    for path in files:
+        if stem(path).startswith("d") and (variable := stem(path)[1:]) in variables:
+            if variable in found:
+                raise InputError(f"{path}: gives the same matrix as {found[variable].path}; name only one")
+            found[variable] = Selection(path)
+    return found
 
 
 def read_matrices(selections: dict[str, Selection]) -> Derivatives:

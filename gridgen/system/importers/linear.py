@@ -115,6 +115,10 @@ def _multiply(left: Combination, right: Combination, where: str) -> Combination:
             term = value * other_value
             if abs(key[1]) > MAX_EPS_POWER or _bits(term) > MAX_NUMBER_BITS:
                 raise _too_large(where)
+            if len(key[2]) > MAX_PRODUCTS:
+                raise InputError(
+                    f"{where}: a coefficient is longer than {MAX_PRODUCTS:,} characters, the limit"
+                )
             product[key] = product[key] + term if key in product else term
     return {key: value for key, value in product.items() if value}
 

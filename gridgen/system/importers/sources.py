@@ -87,6 +87,7 @@ def by_point(request: Request, variables: list[str]) -> list[Request]:
         raise InputError("--point: give the boundary point, such as s=-1,t=-1/3")
     if not all(points) and any(point and point != stated for point in points):
         raise InputError(f"{request.boundary[points.index({})].path}: give one --point for each --boundary")
+    variables = [name for name in variables if name not in request.constants]
     variables = variables or list(request.point) or [name for name in stated if name not in request.constants]
     constants = {name: text for name, text in stated.items() if name not in variables} | request.constants
     numbers = constant_values(constants, variables)
@@ -128,10 +129,20 @@ def _stated_point(path: Path, request: Request, variables: list[str]) -> Point:
         where = f"{path}: the conditions must be values at one regular point, not limits"
         texts = [Alphabet({}, replace(request, point={})).text(node, where) for node in conditions.point]
         return dict(zip(variables, texts, strict=True))
+    return commented_point(path, request)
+
+
+def commented_point(path: Path, request: Request) -> Point:
+    """The point in a comment at the top of a file, such as ``# point: s=-1 t=-2``. Prose is ignored."""
     comment = _POINT.search(read_text(path)[:2000])
-    if comment is None or not re.match(r"\s*\{?\s*\w+\s*(?:=|->)", comment[1]):
+    try:
+        point = dict(settings(comment[1] if comment else "", str(path)))
+        numbers = constant_values(request.constants, [])
+        for text in point.values():
+            evaluate_constant(text, str(path), numbers)
+    except InputError:
         return {}
-    return dict(settings(comment[1], f"{path}: point"))
+    return point if all(name.isidentifier() for name in point) else {}
 
 
 def _agree(stated: Point, given: Point, numbers: dict[str, Exact], path: Path) -> None:

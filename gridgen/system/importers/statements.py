@@ -1,10 +1,11 @@
-"""The little evaluation that Mathematica files need: ``/.``, ``Uncompress`` and calls that change no value."""
+"""What is evaluated in Mathematica files: ``/.``, ``Uncompress`` and calls that change no value."""
 
 from __future__ import annotations
 
 from gridgen.errors import InputError
 from gridgen.system.importers.compressed import PREFIX, uncompress
 from gridgen.system.numbers import walk
+from gridgen.system.parser import MAX_NESTING
 from gridgen.system.syntax import Call, Node, Number, Symbol
 
 MAX_REPLACED = 2_000_000
@@ -70,9 +71,11 @@ class Session:
         )
 
     def _apply(self, node: Node, rules: dict[Node, Node], repeat: bool, where: str) -> Node:
-        while (replaced := self._replaced(node, rules, where)) != node and repeat:
+        for _ in range(MAX_NESTING):
+            if (replaced := self._replaced(node, rules, where)) == node or not repeat:
+                return replaced
             node = replaced
-        return replaced
+        raise InputError(f"{where}: the rules after //. still apply after {MAX_NESTING} rounds, the limit")
 
     def _replaced(self, node: Node, rules: dict[Node, Node], where: str) -> Node:
         """``node`` with its assigned names written out and ``rules`` applied once."""

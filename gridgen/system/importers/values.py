@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Callable, Iterator
 from itertools import product
@@ -9,7 +10,7 @@ from typing import NamedTuple
 
 from gridgen.errors import InputError
 from gridgen.system.importers import line
-from gridgen.system.importers.arrays import MAX_DIMENSION, Array, read_array
+from gridgen.system.importers.arrays import MAX_DIMENSION, Array, Index, read_array
 from gridgen.system.importers.document import (
     Document,
     Item,
@@ -25,6 +26,8 @@ from gridgen.system.importers.seasyde import read_conditions
 from gridgen.system.importers.series import holds_eps, split_series
 from gridgen.system.parser import ZERO, parse_expression
 from gridgen.system.syntax import Call, Node, Symbol
+
+MAX_VALUES = 1_000_000
 
 _TABLE_ROW = re.compile(r"([0-9]{1,9})\s+([-+]?[0-9]{1,9})\s+(\S+)(?:\s+(\S+))?")
 
@@ -61,7 +64,7 @@ def _read(selection: Selection, masters: int, request: Request) -> ValueFile:
         values, digits = line.read_solution(selection, masters, request.digits)
         return ValueFile([Entry(*value) for value in values], f"LINE's, good to {digits} digits")
     if conditions := read_conditions(selection.path, request.masters):
-        nodes = {(master,): node for master, node in enumerate(conditions.values, 1)}
+        nodes: dict[Index, Node] = {(master,): node for master, node in enumerate(conditions.values, 1)}
         array = Array((len(nodes),), nodes, Item("conditions", ZERO, str(selection.path)))
         return _from_series(array, selection.first_order or 0, request.eps_names)
     document = read_document([selection.path])
@@ -162,6 +165,8 @@ def _outer_level(shape: tuple[int, ...], masters: int, array: Array, request: Re
 
 def _dense(array: Array, locate: Callable[..., tuple[int, int]]) -> Iterator[Entry]:
     """Every entry, zeros included; ``locate`` turns an index into (master, order)."""
+    if math.prod(array.shape) > MAX_VALUES:
+        raise InputError(f"{array.source.where}: holds more than {MAX_VALUES:,} values, the limit")
     for index in product(*(range(1, size + 1) for size in array.shape)):
         yield Entry(*locate(*index), array.entries.get(index, ZERO), array.place(index))
 

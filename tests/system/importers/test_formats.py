@@ -157,3 +157,38 @@ def test_compressed_machine_numbers_keep_their_rounding(tmp_path):
     ).check()
     assert complex(system.boundaries[0].values[0][2]) == 0.1
     assert 1e-17 < system.boundaries[0].errors[0][2] < 1e-16
+
+
+def test_other_files_may_define_names_or_be_scripts(tmp_path):
+    files = FOLDERS["tables"] | {"dy.txt": "2 1 q\n2 2 q", "names.m": "q = 1/y", "run.m": "Do[Print[#] &]"}
+    draft = imported(files, tmp_path)
+    assert_closed_form(draft.check())
+    assert any(note.startswith("Not used:") and "run.m" in note for note in draft.notes)
+
+
+@pytest.mark.parametrize("name", ["diffexp", "seasyde", "line", "tables"])
+def test_a_variable_may_be_frozen_at_its_boundary_value(name, tmp_path):
+    assert imported(FOLDERS[name], tmp_path, constants={"y": "1"}).check().variables == ("x",)
+    with pytest.raises(InputError, match="these values are for y = 1"):
+        imported(FOLDERS[name], tmp_path, constants={"y": "2"})
+
+
+def test_equations_in_one_variable_with_primes(tmp_path):
+    box = '\\!\\(\\*SuperscriptBox[\\(g\\), "\\[Prime]",\nMultilineFunction->None]\\)[x]'
+    files = {"de.m": f"{{f'[x] == eps f[x]/x, {box} == f[x]}}", "bc.m": "{f[2] == 1, g[2] == eps}"}
+    system = imported(files, tmp_path).check()
+    assert (system.masters, complex(system.boundaries[0].point[0])) == (("f", "g"), 2)
+    assert_close(entry(system, 0, 0, 0, power=1, point=(4,)), 0.25)
+    assert_close(entry(system, 0, 1, 0, point=(4,)), 1)
+
+
+@pytest.mark.parametrize("precision", ["double", "quad"])
+def test_a_master_behind_a_pole_in_eps_comes_back_under_its_name(precision, tmp_path):
+    """f1 = x^eps and f2 = (x^eps - 1)/eps^2, which gains a pole that it lacks at the boundary."""
+    values = "# point: x=1\n{1 + O[eps]^5, 0}"
+    system = imported({"dx_d.m": "{{eps/x, 0}, {1/(eps x), 0}}", "bc.m": values}, tmp_path).check()
+    result = Evaluator(system, precision=precision)({"x": [5]})
+    assert result.outputs == {"2": (-1, 3)}
+    series = [math.log(5) ** n / math.factorial(n) for n in range(6)]
+    np.testing.assert_allclose(result.output("1")[0][0], series[:5], rtol=1e-12)
+    np.testing.assert_allclose(result.output("2")[0][0], series[1:], rtol=1e-12)
