@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from os import PathLike
 from typing import Any
 
@@ -30,11 +31,13 @@ def build_boundary_grid(
     samples: int | None = None,
     size: int | None = None,
     progress: Callable[[int, int], None] | None = None,
+    threads: int = 1,
 ) -> BoundaryGrid:
     """Start points where the ``pilot`` points lie, computed in double-double and checked against each other.
 
     ``size`` is the number of points to add to the system's own; by default it suits a job of ``samples``
     points (or as many as the pilot has). ``progress`` is called with the points done and their total.
+    The grid does not depend on the number of ``threads``.
     """
     system = load_system(system)
     grid, points = BoundaryGrid.of_system(system), as_points(pilot, system.variables)[0]
@@ -49,21 +52,33 @@ def build_boundary_grid(
     done = 0
     while done < len(points):
         goal = min(len(points), max(_GROWTH, _GROWTH * done))
-        finder = Finder(system, engine.tables.factors, grid)
-        starts = engine.starts(pack_points(grid.points, grid.points_low), grid.values, grid.low, grid.errors)
-        for part in np.array_split(points[done:goal], min(16, goal - done)):
-            batch = engine.run(
-                starts, pack_points(part), *finder.candidates(part), Goal(1e-20, 1e-24, quad=True)
-            )
-            reached = batch.status <= Status.TOLERANCE_MISSED
-            values = (
-                a[reached].reshape(-1, *grid.values.shape[1:]) for a in (batch.high, batch.low, batch.errors)
-            )
-            grid = grid.extended(part[reached], *_cleaned(*values))
-            done += len(part)
-            if progress is not None:
-                progress(done, len(points))
+        parts = np.array_split(points[done:goal], min(16, goal - done))
+        with ThreadPoolExecutor(threads) as pool:
+            for part, reached in zip(parts, pool.map(_transporter(system, engine, grid), parts), strict=True):
+                grid, done = grid.extended(*reached), done + len(part)
+                if progress is not None:
+                    progress(done, len(points))
     return _verified(system, engine, grid)
+
+
+def _transporter(
+    system: System, engine: Engine, grid: BoundaryGrid
+) -> Callable[[np.ndarray], tuple[np.ndarray, ...]]:
+    """A function from points to those that the grid reaches, with their values, low parts and errors."""
+    finder = Finder(system, engine.tables.factors, grid)
+    starts = engine.starts(pack_points(grid.points, grid.points_low), grid.values, grid.low, grid.errors)
+
+    def transport(points: np.ndarray) -> tuple[np.ndarray, ...]:
+        batch = engine.run(
+            starts, pack_points(points), *finder.candidates(points), Goal(1e-20, 1e-24, quad=True)
+        )
+        reached = batch.status <= Status.TOLERANCE_MISSED
+        shape = -1, *grid.values.shape[1:]
+        return points[reached], *_cleaned(
+            *(a[reached].reshape(shape) for a in (batch.high, batch.low, batch.errors))
+        )
+
+    return transport
 
 
 def _default_size(grid: BoundaryGrid, pilot: np.ndarray, samples: int) -> int:

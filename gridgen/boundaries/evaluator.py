@@ -116,23 +116,28 @@ class Evaluator:
         if self.variants is None:
             targets = self._targets(high, rest)
             return self._selected(self._checked(self._evaluate(targets, self._goal), targets, check))
-        results: list[Result] = []
-        earlier: list[_Targets] = []
-        for (varied, varied_low), parent in zip(
-            self.variants.apply(high, rest), self.variants.parents, strict=True
-        ):
-            targets = self._targets(varied, varied_low)
-            if parent < 0:
-                result = self._evaluate(targets, self._goal)
-            else:
-                result = self._continue(
-                    earlier[parent], results[parent], np.arange(len(high))[:, None], targets
-                )
-            results.append(self._checked(result, targets, check))
-            earlier.append(targets)
-        parts = [self._selected(result).arrays() for result in results]
-        stacked = {name: np.stack([part[name] for part in parts], axis=1) for name in parts[0]}
-        return replace(self._selected(results[0]), **stacked)  # type: ignore[arg-type]
+        varied = [self._targets(*variant) for variant in self.variants.apply(high, rest)]
+        results = self._chain(varied, self.variants.parents, self._goal)
+        redo = np.flatnonzero(
+            np.any([result.status == Status.TOLERANCE_MISSED for result in results], axis=0)
+        )
+        if self.precision == "auto" and redo.size:
+            precise = self._goal._replace(quad=True, thorough=False)
+            for result, better in zip(
+                results,
+                self._chain([each.take(redo) for each in varied], self.variants.parents, precise),
+                strict=True,
+            ):
+                round_to_double(better, self.rtol, self.atol)
+                result.put(redo, better, (better.status == Status.OK) & (result.status[redo] != Status.OK))
+        parts = [
+            self._selected(self._checked(self._mended(result, targets), targets, check))
+            for result, targets in zip(results, varied, strict=True)
+        ]
+        stacked = {
+            name: np.stack([getattr(part, name) for part in parts], axis=1) for name in parts[0].arrays()
+        }
+        return replace(parts[0], **stacked)  # type: ignore[arg-type]
 
     def continued(self, origins: Any, known: Result, choices: np.ndarray, points: Any) -> Result:
         """Evaluate at ``points``, starting from ``known``, which holds all masters at the points ``origins``.
@@ -141,7 +146,9 @@ class Evaluator:
         A point that cannot meet its tolerance from there starts at the boundary points as usual.
         """
         sources, targets = (self._targets(*as_points(each, self.variables)) for each in (origins, points))
-        return self._selected(self._continue(sources, known, choices, targets))
+        return self._selected(
+            self._mended(self._continue(sources, known, choices, targets, self._goal), targets)
+        )
 
     def _use(self, grid: BoundaryGrid) -> None:
         self.boundaries = grid
@@ -174,18 +181,32 @@ class Evaluator:
         values = self._transport(self._starts, around, self._goal._replace(quad=True))
         limits.fill_limits(result, where, values, self.rtol, self.atol)
 
-    def _continue(self, sources: _Targets, known: Result, choices: np.ndarray, targets: _Targets) -> Result:
+    def _chain(self, variants: list[_Targets], parents: list[int], goal: Goal) -> list[Result]:
+        """Each variant from its parent."""
+        results = [self._transport(self._starts, variants[0], goal)]
+        own = np.arange(len(results[0]))[:, None]
+        for targets, parent in zip(variants[1:], parents[1:], strict=True):
+            results.append(self._continue(variants[parent], results[parent], own, targets, goal))
+        return results
+
+    def _continue(
+        self, sources: _Targets, known: Result, choices: np.ndarray, targets: _Targets, goal: Goal
+    ) -> Result:
         if not len(known) or not len(choices):
-            return self._evaluate(targets, self._goal)
+            return self._transport(self._starts, targets, goal)
         usable = np.append(sources.free & (known.status <= Status.TOLERANCE_MISSED), False)
         choices = np.where(usable[choices] & targets.free[:, None], choices, -1).astype(np.int32)
         low = np.zeros_like(known.values) if known.low is None else known.low
         starts = self._engine.starts(sources.points, known.values, low, known.errors)
         result = self._transport(
-            starts, targets._replace(candidates=without(choices, -np.ones(len(choices)))), self._goal
+            starts, targets._replace(candidates=without(choices, -np.ones(len(choices)))), goal
         )
         if result.start is not None:
             result.start[:] = -1 if known.start is None else np.append(known.start, -1)[result.start]
+        return result
+
+    def _mended(self, result: Result, targets: _Targets) -> Result:
+        """With the points that failed done again from the boundary points."""
         if (redo := np.flatnonzero(result.status)).size:
             result.put(redo, self._evaluate(targets.take(redo), self._goal), np.ones(len(redo), bool))
         return result

@@ -74,7 +74,7 @@ class Sweep(NamedTuple):
     values: np.ndarray
     integrands: np.ndarray
     halves: np.ndarray  # the even and odd part of one integrand
-    sizes: np.ndarray  # [entry, (the integral of its modulus, before cancellation; that times its round-off in units)], squared
+    sizes: np.ndarray  # [entry, (B, B times its round-off in units)] of the error estimate, squared
     tails: np.ndarray  # [function]: the last two Legendre coefficients of its integrand, squared
     peaks: np.ndarray  # [function]: the largest term of its Neumann series, squared
 
@@ -208,7 +208,7 @@ def integrate(
     after: np.ndarray,
     sweep: Sweep,
 ) -> None:
-    """Integrate from the values ``before``, or from zero unless ``keep``: to the nodes, and to the panel's end."""
+    """Integrate to the nodes and to the panel's end: from ``before`` if ``keep``, else from zero."""
     if n == 2 and not is_quad(kind):
         _integrate_rows(kind, rules, feeds, begin, end, 2, integrands, before, keep, after, sweep)
     elif n == 1 and not is_quad(kind):

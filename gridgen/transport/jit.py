@@ -39,6 +39,14 @@ def inlined(function: Callable[..., Any]) -> Any:
     return numba.njit(forceinline=True, **_INNER)(function)
 
 
+def spliced(function: Callable[..., Any]) -> Any:
+    """A kernel near the top of the call tree, which numba copies into its caller.
+
+    A kernel that is compiled by itself takes in, and optimises again, all that it calls.
+    """
+    return numba.njit(inline="always", **_INNER)(function)
+
+
 def entry(function: Callable[..., Any]) -> Any:
     """Compile a kernel that Python calls, and keep its machine code on disk."""
     folder = _cache_folder(Path(function.__code__.co_filename).parent)

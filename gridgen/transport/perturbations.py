@@ -1,9 +1,9 @@
 """Errors of equations with an eps^0 part, by carrying random perturbations along with the solution.
 
 Such equations have growing and decaying solutions, and sums of moduli would overestimate their errors
-by many orders of magnitude on a long path. So each panel's own error is added, with random phases and
-on both its ends, to two perturbations that obey the equation itself. Their size is the error. The phases depend only on the
-point, so results stay reproducible.
+by many orders of magnitude on a long path. So each panel's own error is added, with random phases and on
+both its ends, to two perturbations that obey the equation itself. Their size is the error. The phases
+depend only on the point, so results stay reproducible.
 """
 
 from __future__ import annotations

@@ -11,7 +11,7 @@ from gridgen.transport.collocation import Sweep, assemble, make_sweep, unit_of
 from gridgen.transport.estimate import Accuracy, Budget, make_budget, propagate, weigh_diagonal
 from gridgen.transport.flips import Flips, flip_roots
 from gridgen.transport.forms import Nodes, evaluate_forms, forms_are_real, make_nodes
-from gridgen.transport.jit import inlined, kernel
+from gridgen.transport.jit import inlined, kernel, spliced
 from gridgen.transport.lanes import COMPLEX_QUAD, Value, is_quad, load, real, scalar, store
 from gridgen.transport.legs import Leg
 from gridgen.transport.loops import span
@@ -87,7 +87,7 @@ def make_stepper(geometry: Geometry, equation: Equation, rules: Rules, truncatio
     )
 
 
-@kernel
+@spliced
 def follow_leg(
     kind: Value,
     geometry: Geometry,
@@ -129,7 +129,7 @@ def follow_leg(
     return _OK
 
 
-@inlined
+@spliced
 def _panel(
     kind: Value,
     geometry: Geometry,
@@ -163,7 +163,7 @@ def _panel(
     return _carry(kind, kind, equation, forms.slot, n, accuracy, stepper, state)
 
 
-@inlined
+@spliced
 def _carry(
     entry_kind: Value,
     kind: Value,
