@@ -5,33 +5,39 @@ from __future__ import annotations
 from flint import ctx
 
 from gridgen.errors import InputError
-from gridgen.system.curvature import Defect, find_defect
+from gridgen.system.connection import Defect
+from gridgen.system.curvature import ROUNDED, find_defect
 from gridgen.system.local import BITS, Local
 from gridgen.system.model import System
-from gridgen.system.naming import listing
+from gridgen.system.naming import wrong_root_remedy
 
 
 def quick_check(system: System) -> None:
-    """Raise InputError if the equation provably has no solution with its boundary values."""
+    """Raise InputError if the equation provably has no solution with its boundary values.
+
+    Numbers that were rounded to double precision pass.
+    """
     if mistake := integrability_mistake(system):
         raise InputError(f"{system.name}: {mistake}")
 
 
 def integrability_mistake(system: System) -> str | None:
     """What makes the equation not integrable, with the place and the remedy."""
-    defect = find_defect(system)
+    defect = find_defect(system, ROUNDED)
     if defect is None:
         return None
-    cures = [root for root in _related_roots(system) if find_defect(system, [root]) is None]
+    cures = [
+        root
+        for root in _related_roots(system)
+        if find_defect(system, ROUNDED._replace(flipped=[root])) is None
+    ]
     if set(cures) & _vanishing_roots(system):
         return None  # its sign depends on the side from which the boundary point is reached
     if cures:
         names = [system.roots[root].name for root in cures]
-        choice = names[0] if len(names) == 1 else f"one of {listing(names)}"
         return (
-            f"the equation is not integrable, but would be with the other sign of {choice}. Each root is "
-            "principal at the boundary point, with +i for a negative radicand. "
-            f"Write -{names[0]} for {names[0]}."
+            f"the equation is not integrable, but would be with the other sign of {' or '.join(names)}. "
+            + wrong_root_remedy(names)
         )
     return describe(system, defect)
 

@@ -11,7 +11,7 @@ import random
 from collections.abc import Collection, Sequence
 from fractions import Fraction
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 from flint import acb, arb
 
@@ -22,17 +22,20 @@ BITS = 320
 Ball = Any  # flint.acb
 Point = tuple[Exact, ...]
 _PARAMETER_ERROR = 1e-56
-_DECIMAL_ERROR = 1e-14
+
+
+class Assumptions(NamedTuple):
+    flipped: Collection[int] = ()
+    """The roots that have the other sign."""
+    rounding: float = 0.0
+    """The relative error of every polynomial, for an equation whose numbers were rounded."""
+
+
+AS_WRITTEN = Assumptions()
 
 
 def ball(value: Exact, error: float = 0.0) -> Ball:
     return acb(to_fmpq(value.re), to_fmpq(value.im)) + acb(arb(0, error), arb(0, error))
-
-
-def coefficient_ball(value: Fraction) -> Ball:
-    """A coefficient of the equation. A long decimal stands for a number that was rounded."""
-    rounded = value.denominator > 10**12 and 10**400 % value.denominator == 0
-    return ball(Exact(value), _DECIMAL_ERROR * abs(value) if rounded else 0.0)
 
 
 def displaced(point: Point, fraction: Fraction, seed: int) -> Point:
@@ -47,24 +50,26 @@ def displaced(point: Point, fraction: Fraction, seed: int) -> Point:
 
 
 class Local:
-    """At ``point``, roots are principal or continued from ``origin``, and negated if ``flipped``."""
+    """At ``point``, roots are principal or continued from ``origin``."""
 
     def __init__(
-        self, system: System, point: Point, origin: Local | None = None, flipped: Collection[int] = ()
+        self, system: System, point: Point, assumed: Assumptions = AS_WRITTEN, origin: Local | None = None
     ) -> None:
-        self.system, self.point, self._origin, self._flipped = system, point, origin, flipped
+        self.system, self.point, self._origin = system, point, origin
+        self._flipped = assumed.flipped if origin is None else ()
+        self._blur = acb(arb(1, assumed.rounding))
         self._real = {i: to_fmpq(x.re) for i, x in enumerate(point) if not x.im}
         parameters = (ball(x, _PARAMETER_ERROR * abs(complex(x))) for x in system.parameters.values())
         self._generators = [*map(ball, point), *parameters]
 
     def value(self, polynomial: Polynomial) -> Ball:
         if len(self._real) == len(self._generators):
-            return acb(polynomial(*self._real.values()))
+            return self._blur * acb(polynomial(*self._real.values()))
         total = acb(0)
         for powers, coefficient in polynomial.subs(self._real).terms():
             monomial = (x ** int(n) for x, n in zip(self._generators, powers, strict=True) if n)
             total += math.prod(monomial, start=acb(coefficient))
-        return total
+        return self._blur * total
 
     def gradient(self, polynomial: Polynomial) -> list[Ball]:
         return [self.value(polynomial.derivative(v)) for v in range(len(self.point))]

@@ -33,6 +33,25 @@ def form_name(system: System, form: int) -> str:
     return f"a form with {roots}" if roots else "a rational form"
 
 
+def factor_name(system: System, factor: int) -> str:
+    """The polynomial, and the letter or root that it is, if there is one."""
+    form = EvenForm(factor)
+    names = [name for name, parts in system.letters.items() if [system.forms[f] for f, _ in parts] == [form]]
+    names += [f"under the root {root.name}" for root in system.roots if factor in dict(root.radicand.powers)]
+    return shortened(system.factors[factor]) + (f" ({names[0]})" if names else "")
+
+
+def masters_text(system: System, masters: Sequence[int]) -> str:
+    return f"master{'s' * (len(masters) > 1)} {listing((master_name(system, m) for m in masters), 4)}"
+
+
+def wrong_root_remedy(names: Sequence[str]) -> str:
+    return (
+        "Each root is principal at a boundary point, with +i for a negative radicand. "
+        f"If your values take the other sign, write -{names[0]} for {names[0]} in the equation."
+    )
+
+
 def master_name(system: System, master: int) -> str:
     """The number that tables use, and the name where it says more."""
     name = system.masters[master]

@@ -10,12 +10,15 @@ import numpy as np
 from flint import ctx
 from scipy import sparse
 
-from gridgen.system.curvature import Defect, near
+from gridgen.system.connection import Defect
+from gridgen.system.curvature import near
 from gridgen.system.local import BITS
 from gridgen.system.model import System
 from gridgen.system.naming import form_name, listing, master_name
 
 _ROUNDING = 1e-11
+_SIGN, _MULTIPLE, _ANY_CHANGE = range(3)
+"""The less freedom a cure needs, the less likely it works by chance."""
 _EPS = 0.37
 """Any generic value: with all powers of eps in one matrix, each suspect is tried once."""
 
@@ -40,7 +43,7 @@ class _Plane:
 
     def __init__(self, system: System, terms: Any, forms: np.ndarray, curls: np.ndarray, pair: Any) -> None:
         self.system, self.terms, self.variables = system, terms, pair
-        self.forms = forms[:, list(pair)]
+        self.forms, self.curls = forms[:, list(pair)], curls
         u, v = self.along = [self.matrix(component) for component in self.forms.T]
         size_u, size_v = (self.matrix(component, absolute=True) for component in self.forms.T)
         self.curvature = self.matrix(curls) + v @ u - u @ v
@@ -58,10 +61,16 @@ class _Plane:
     def badness(self, rows: tuple[int, ...]) -> int:
         return int(np.isin(self.rows, rows).sum())
 
-    def cured_by(self, change: Any) -> np.ndarray | None:
-        """The one-form, if any, that makes the curvature vanish when added with the matrix ``change``."""
+    def cured_by(self, change: Any, form: int | None = None) -> np.ndarray | None:
+        """The one-form, if any, that makes the curvature vanish when added with the matrix ``change``.
+
+        With ``form``, it must be a multiple of that one, and the multiple is returned.
+        """
         u, v = self.along
-        effects = [v @ change - change @ v, change @ u - u @ change, change]  # the last is the form's curl
+        effects = [v @ change - change @ v, change @ u - u @ change, change]
+        if form is not None:
+            weights = (*self.forms[form], self.curls[form])
+            effects = [sum(weight * effect for weight, effect in zip(weights, effects, strict=True))]
         support = (sum(map(abs, effects)) + abs(self.curvature)).nonzero()
         design = np.stack([effect[support] for effect in effects], axis=1)
         target = -self.curvature[support]
@@ -89,17 +98,19 @@ def _planes(system: System, order: int) -> Iterator[_Plane]:
 
 def _cause(plane: _Plane, row: int, column: int) -> str:
     system = plane.system
-    entries, letters = list(_entries(plane)), list(_letters(plane))
-    if not entries and not letters:
+    suspects = [*_letters(plane), *_entries(plane)]
+    if not suspects:
         form, rows, columns, _ = plane.terms
         meeting = (rows == row) & np.isin(columns, [column, *rows[columns == column]])
         meeting |= (columns == column) & np.isin(rows, columns[rows == row])
         names = listing((form_name(system, index) for index in form[meeting]), 10)
         return f"It involves {names}. Check these letters, and that row and that column of the equation."
-    return f"One change would cure it: check {'; or '.join([*letters, *entries][:4])}."
+    best = min(rank for rank, _ in suspects)
+    texts = list(dict.fromkeys(text for rank, text in suspects if rank == best))
+    return f"One change would cure it: check {'; or '.join(texts[:5])}."
 
 
-def _entries(plane: _Plane) -> Iterator[str]:
+def _entries(plane: _Plane) -> Iterator[tuple[int, str]]:
     """A wrong entry (i, j) of the equation spoils only row i and column j of the curvature."""
     system, size = plane.system, len(plane.system.masters)
     form, rows, columns, _ = plane.terms
@@ -117,15 +128,16 @@ def _entries(plane: _Plane) -> Iterator[str]:
 
     plausible = (entry for entry in candidates if reaches(*entry))
     for i, j in sorted(plausible, key=lambda entry: (entry not in present, entry))[:30]:
-        cure = plane.cured_by(sparse.csr_array(([1.0], ([i], [j])), (size, size)))
-        if cure is not None:
-            area = np.abs(plane.forms[:, 0] * cure[1] - plane.forms[:, 1] * cure[0])
-            parallel = np.flatnonzero(area < 1e-7 * np.abs(plane.forms).sum(axis=1) * np.abs(cure).sum())
-            held = form[(rows == i) & (columns == j)]
-            involved = np.intersect1d(parallel, held).tolist() or parallel.tolist() or held.tolist()
-            names = listing(form_name(system, index) for index in involved)
+        change = sparse.csr_array(([1.0], ([i], [j])), (size, size))
+        if plane.cured_by(change) is not None:
+            held = np.unique(form[(rows == i) & (columns == j)]).tolist()
+            guilty = [index for index in held if plane.cured_by(change, index) is not None]
+            names = listing(form_name(system, index) for index in guilty or held)
             entry = f"row {master_name(system, i)}, column {master_name(system, j)}"
-            yield f"the coefficient of {names} in {entry}" if names else entry
+            if guilty:
+                yield _MULTIPLE, f"the coefficient of {names} in {entry}"
+            else:
+                yield _ANY_CHANGE, f"{entry}, which holds {names or 'nothing'}"
 
 
 def _only(indices: np.ndarray, size: int) -> range | list[int]:
@@ -134,20 +146,19 @@ def _only(indices: np.ndarray, size: int) -> range | list[int]:
     return range(size) if not distinct else distinct if len(distinct) == 1 else []
 
 
-def _letters(plane: _Plane) -> Iterator[str]:
+def _letters(plane: _Plane) -> Iterator[tuple[int, str]]:
     """A wrong letter spoils only the rows and columns in which it stands."""
     form, rows, columns, _ = plane.terms
-    for index, components in enumerate(plane.forms):
+    for index, definition in enumerate(plane.system.forms):
         own = form == index
         if not (np.isin(plane.rows, rows[own]) | np.isin(plane.columns, columns[own])).all():
             continue
-        cure = plane.cured_by(plane.matrix(np.arange(len(plane.forms)) == index))
-        if cure is not None:
-            name = form_name(plane.system, index)
-            roots = [
-                plane.system.roots[root].name for root in getattr(plane.system.forms[index], "roots", ())
-            ]
-            if roots and np.allclose(cure, -2 * components, rtol=1e-6, atol=0):
-                yield f"the sign of {listing(roots)} in {name}"
-            else:
-                yield f"the definition of {name}"
+        change, name = plane.matrix(np.arange(len(plane.forms)) == index), form_name(plane.system, index)
+        roots = listing(plane.system.roots[root].name for root in getattr(definition, "roots", ()))
+        if (multiple := plane.cured_by(change, index)) is not None:
+            flipped = roots and abs(multiple[0] + 2) < 1e-6
+            yield (
+                (_SIGN, f"the sign of {roots} in {name}") if flipped else (_MULTIPLE, f"the power of {name}")
+            )
+        elif plane.cured_by(change) is not None:
+            yield _ANY_CHANGE, f"the definition of {name}"

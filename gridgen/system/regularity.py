@@ -1,0 +1,52 @@
+"""Boundary points on singular surfaces. The masters are finite there only if A's residue annihilates them."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from fractions import Fraction
+
+from flint import ctx
+
+from gridgen.system.connection import (
+    TOUCHING_ERROR,
+    Defect,
+    apply,
+    as_series,
+    beside,
+    connection,
+    first_nonzero,
+)
+from gridgen.system.local import BITS, Assumptions, Local, ball
+from gridgen.system.model import Boundary, Exact, System
+from gridgen.system.naming import factor_name, listing, masters_text, wrong_root_remedy
+
+
+def regularity_mistake(system: System, boundary: Boundary) -> str | None:
+    """Why no path can leave a boundary point, with the remedy."""
+    with ctx.workprec(BITS):
+        vanishing = Local(system, boundary.point).vanishing
+        if not vanishing or (defect := _divergence(system, boundary)) is None:
+            return None
+        cures = [root.name for i, root in enumerate(system.roots) if not _divergence(system, boundary, [i])]
+    factors = listing((factor_name(system, factor) for factor in vanishing), 3)
+    text = (
+        f"the point lies on the zero of {factors}, and its values make {masters_text(system, defect.rows)} "
+        f"diverge there at eps^{system.orders[0] + defect.order}."
+    )
+    if cures:
+        return f"{text} The other sign of {' or '.join(cures)} would cure it. {wrong_root_remedy(cures)}"
+    return (
+        f"{text} Check the values of the order below, and that they are in the basis of the equation. "
+        "If the masters do diverge there, give their values at a regular point."
+    )
+
+
+def _divergence(system: System, boundary: Boundary, flipped: Collection[int] = ()) -> Defect | None:
+    """A tiny step changes regular masters by next to nothing, and others by a residue."""
+    place = beside(system, boundary.point, Assumptions(flipped))
+    step = [ball(Exact(a.re - b.re)) for a, b in zip(place.point, boundary.point, strict=True)]
+    change = apply(connection(place, step), as_series(boundary, TOUCHING_ERROR))
+    largest = max(abs(complex(value)) for row in boundary.values for value in row)
+    # Light masses make a regular term far larger than its order in the step, though still small.
+    allowance = ball(Exact(Fraction(0)), 1e-12 * largest)
+    return first_nonzero([{row: value + allowance for row, value in column.items()} for column in change])
