@@ -19,10 +19,12 @@ MAX_EXPONENT = 10_000
 """Size of a power, a decimal exponent or a precision mark."""
 
 _MACHINE_DIGITS = "15.95"
+_DOUBLE_DIGITS = (15, 16, 17)
+"""A number of this length whose mark claims far more digits is a double that was padded with zeros."""
 _CONTINUATION = re.compile(r"\\[ \t]*\n[ \t]*")
 _COMMENT_MARK = re.compile(r"\(\*|\*\)")
 _DERIVATIVE_BOX = re.compile(
-    r"\\!\\\(\\\*SuperscriptBox\[\s*+(?P<function>[^\n]{1,200}?),\s*+"
+    r"\\!\\\(\\\*SuperscriptBox\[\s*+(?P<function>[^!=]{1,200}?),\s*+"
     r'(?:TagBox\[\s*+RowBox\[\{"\(",(?P<orders>[^()]{1,1000})"\)"\}\],\s*+Derivative\]|"\\\[Prime\]")'
     r"(?:,\s*+MultilineFunction\s*+->\s*+None)?\]\\\)"
 )
@@ -148,7 +150,6 @@ def unboxed(token: Token) -> str:
     parts = _DERIVATIVE_BOX.fullmatch(token.text)
     assert parts is not None
     function = re.sub(r'\\[()]|"', "", parts["function"]).replace("SubscriptBox", "Subscript")
-    function = re.sub(r"RowBox\[\{(\w+), *\[, *(\w+), *\]\}\]", r"\1[\2]", function)
     return f"Derivative[{', '.join(re.findall('[0-9]+', parts['orders'] or '1'))}][{function}]"
 
 
@@ -171,7 +172,10 @@ def literal(token: Token, source: Source) -> Number:
     if mark:
         whole, part = divmod(places, 1)
         unit = Fraction(10.0**-part) / Fraction(10) ** int(whole)
-        return Number(value, unit if mark == "``" else unit * value, marked=True)
+        unit = unit if mark == "``" else unit * value
+        last = scale / 10 ** len(digits.partition(".")[2])
+        padded = len(digits.replace(".", "").lstrip("0")) in _DOUBLE_DIGITS and unit * 1000 < last
+        return Number(value, last if padded else unit, marked=True)
     if "." in digits or base not in (None, "*^"):
         return Number(value, scale / 10 ** len(digits.partition(".")[2]))
     return Number(value)

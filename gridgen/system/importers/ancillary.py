@@ -15,10 +15,12 @@ from gridgen.system.importers.derivatives import Derivatives, Entry, named_matri
 from gridgen.system.importers.document import Document, Item, listing, read_document
 from gridgen.system.importers.draft import Coefficients, Draft, matrix_table
 from gridgen.system.importers.equation import find_equation
+from gridgen.system.importers.linear import refuse_rounded
 from gridgen.system.importers.request import EVERY_VARIABLE, Request
 from gridgen.system.importers.rotation import rotate
 from gridgen.system.importers.sources import by_point, commented_point, constant_values, locate
 from gridgen.system.model import Exact
+from gridgen.system.numbers import walk
 from gridgen.system.parser import parse_expression
 
 _NO_EPS = "Assumed: the matrices hold no eps, so the equation is df = eps dA f."
@@ -122,6 +124,8 @@ def _file_name(variable: str) -> str:
 def _derivative_table(entries: list[Entry], alphabet: Alphabet) -> str:
     texts: dict[tuple[int, int], list[str]] = {}
     for entry in entries:
+        for part in walk(entry.node):
+            refuse_rounded(part, entry.where)
         texts.setdefault(entry[:2], []).append(alphabet.text(entry.node, entry.where))
     rows = (f"{row} {column} {' + '.join(terms)}\n" for (row, column), terms in sorted(texts.items()))
     return "# row, column, entry\n" + "".join(rows)

@@ -23,6 +23,11 @@ _UNIT = (None, 0, "")
 _NAME = re.compile(r"[^\W\d][\w$]*")
 
 
+def refuse_rounded(node: Node, where: str) -> None:
+    if isinstance(node, Number) and node.ulp is not None and node.value.denominator.bit_count() != 1:
+        raise InputError(f"{where}: a decimal may have been rounded; write it as an exact fraction")
+
+
 class Expander:
     """Expands entries, and records in ``alphabet`` the letters that it meets."""
 
@@ -36,8 +41,7 @@ class Expander:
 
     def expand(self, node: Node, where: str) -> Combination:
         if isinstance(node, Number):
-            if node.ulp is not None and node.value.denominator.bit_count() != 1:
-                raise InputError(f"{where}: a decimal may have been rounded; write it as an exact fraction")
+            refuse_rounded(node, where)
             return _constant(node.value)
         if is_call(node, "Plus"):
             total: Combination = {}

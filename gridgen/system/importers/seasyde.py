@@ -15,7 +15,7 @@ from gridgen.errors import InputError
 from gridgen.system.importers.derivatives import Derivatives, Entry
 from gridgen.system.importers.document import integer, is_call, listing, plain_name, read_statements
 from gridgen.system.numbers import walk
-from gridgen.system.syntax import Call, Node, Number
+from gridgen.system.syntax import Call, Node, Number, Symbol
 from gridgen.system.text import read_text
 
 _DERIVATIVE = re.compile(r"(?:\bDerivative|\bD\[|'\[|\[Prime\])[^=]{0,300}==")
@@ -94,7 +94,17 @@ def _applied(node: Node) -> tuple[str | None, tuple[Node, ...]]:
     """The name and the arguments of B1[x, y], B[1][x, y] or Subscript[B, 1][x, y]."""
     if not isinstance(node, Call) or not node.args:
         return None, ()
-    return (plain_name(node.args[0]), node.args[1:]) if node.head == "Apply" else (node.head, node.args)
+    return (_master(node.args[0]), node.args[1:]) if node.head == "Apply" else (node.head, node.args)
+
+
+def _master(node: Node) -> str | None:
+    """A master's name: B1 for Subscript[B, 1], and j[box,1,-1] as it is written."""
+    if not isinstance(node, Call) or node.head == "Subscript":
+        return plain_name(node)
+    indices = [arg.name if isinstance(arg, Symbol) else integer(arg) for arg in node.args]
+    if any(index is None or (isinstance(index, int) and abs(index) > 999) for index in indices):
+        return None
+    return f"{node.head}[{','.join(map(str, indices))}]"
 
 
 def _equation(node: Node, where: str) -> _Equation:
@@ -114,7 +124,7 @@ def _derivative(node: Node) -> tuple[str | None, tuple[Node, ...], list[int | No
         return name, arguments, [int(argument == node.args[1]) for argument in arguments]
     match node:
         case Call("Apply", (Call("Apply", (Call("Derivative", orders), function)), *variables)):
-            return plain_name(function), tuple(variables), list(map(integer, orders))
+            return _master(function), tuple(variables), list(map(integer, orders))
     return None, (), []
 
 

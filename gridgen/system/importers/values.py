@@ -16,6 +16,7 @@ from gridgen.system.importers.document import (
     Item,
     Row,
     families,
+    listing,
     read_document,
     select,
     split_index,
@@ -24,8 +25,9 @@ from gridgen.system.importers.linear import MAX_EPS_POWER
 from gridgen.system.importers.request import Request, Selection
 from gridgen.system.importers.seasyde import read_conditions
 from gridgen.system.importers.series import holds_eps, split_series
+from gridgen.system.numbers import walk
 from gridgen.system.parser import ZERO, parse_expression
-from gridgen.system.syntax import Call, Node, Symbol
+from gridgen.system.syntax import Call, Node, Number, Symbol
 
 MAX_VALUES = 1_000_000
 
@@ -147,7 +149,17 @@ def _from_series(array: Array, shift: int, eps: frozenset[str]) -> ValueFile:
         for entry, (terms, unknown) in zip(entries, series, strict=True)
         for power in range(min(powers, default=0), max(powers, default=0) + 1 if unknown is None else unknown)
     ]
-    return ValueFile(expanded, "a list of series in eps")
+    short = [
+        str(master)
+        for master, (terms, unknown) in enumerate(series, 1)
+        if unknown is None and terms and max(terms) < max(powers) and any(map(_holds_decimal, terms.values()))
+    ]
+    warning = f" (assumed: zeros where the series of master {listing(short)} stops early; see --max-order)"
+    return ValueFile(expanded, "a list of series in eps" + warning * bool(short))
+
+
+def _holds_decimal(node: Node) -> bool:
+    return any(isinstance(part, Number) and part.ulp for part in walk(node))
 
 
 def _outer_level(shape: tuple[int, ...], masters: int, array: Array, request: Request) -> str:

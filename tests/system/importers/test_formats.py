@@ -54,6 +54,7 @@ def test_the_way_of_saving_changes_nothing(name, save, tmp_path):
     [
         ("diffexp", "dx_1.m", "x^(-1)}", "x^(-1}", "dx_1.m: line 2, column 11: expected ')'"),
         ("diffexp", "dx_1.m", "1/x", "1/z", "dx_1.m: line 1: dx_1[[1, 1]]: z is not defined"),
+        ("diffexp", "dx_1.m", "1/x", "0.333333/x", "a decimal may have been rounded"),
         ("diffexp", "dx_0.m", "{{0, 0}, {0, 0}}", "{{0}}", "has 2 masters, but the other files have 1"),
         ("diffexp", "boundary.txt", " y=1", "", "the point lacks y"),
         ("diffexp", "boundary.txt", "# point", "# at", "--point: give the boundary point"),
@@ -192,3 +193,19 @@ def test_a_master_behind_a_pole_in_eps_comes_back_under_its_name(precision, tmp_
     series = [math.log(5) ** n / math.factorial(n) for n in range(6)]
     np.testing.assert_allclose(result.output("1")[0][0], series[:5], rtol=1e-12)
     np.testing.assert_allclose(result.output("2")[0][0], series[1:], rtol=1e-12)
+
+
+def test_integrals_with_indices_and_a_point_in_terms_of_a_constant(tmp_path):
+    first, second = "j[box, 1, -1]", "j[box, 1,\n 1]"
+    box = '\\!\\(\\*SuperscriptBox[\\({}\\), \nTagBox[\nRowBox[{{"(", "1", ")"}}],\nDerivative]]\\)[s]'
+    files = {
+        "de.m": f"{{{box.format(first)}==0, {box.format(second)}==(2 - eps) {first}[s]/(s - m^2)}}",
+        "bc.m": f"{{{first}[-m^2]==0.25`90/eps + eps, {second}[-m^2]==0.12345678901234567`90}}",
+        "bc_asymptotic.m": f"{{{first}[s]==s^eps}}",
+    }
+    draft = imported(files, tmp_path, constants={"m": "3"})
+    system = draft.check()
+    assert (system.masters, system.boundaries[0].point[0].re) == (("j[box,1,-1]", "j[box,1,1]"), -9)
+    assert system.boundaries[0].errors[0][0] < 1e-50
+    assert 1e-17 <= system.boundaries[0].errors[1][1] < 2e-17
+    assert any("master 2 stops early" in note for note in draft.notes)
