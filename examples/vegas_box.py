@@ -46,10 +46,8 @@ def compare(store, calls=20_000):
     for name, box in methods.items():
         box({"s": [2.0, 4 + 1e-9], "t": -1.0})  # load the kernels before the clock starts
         began = time.perf_counter()
-        results.append(integrate(box, calls))
-        print(
-            f"{name:<14} {results[-1].mean:.10f} +- {results[-1].sdev:.1e}   {time.perf_counter() - began:.2f} s"
-        )
+        results.append(result := integrate(box, calls))
+        print(f"{name:<14} {result.mean:.10f} +- {result.sdev:.1e}   {time.perf_counter() - began:.2f} s")
     return results
 
 

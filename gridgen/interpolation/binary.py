@@ -10,14 +10,15 @@ A word has 8 bytes, and everything is little-endian. ``c/gridgen_file.c`` names 
 from __future__ import annotations
 
 import zlib
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
 
 from gridgen.errors import InputError
 from gridgen.interpolation.grid import Grid
+from gridgen.interpolation.packing import join
 from gridgen.interpolation.piecewise import Piecewise
-from gridgen.interpolation.series import join
 from gridgen.interpolation.tensor import Tensor
 from gridgen.store.export import replacing
 
@@ -44,25 +45,27 @@ def write_binary(grid: Grid, path: Path) -> None:
 
 def _arrays(grid: Grid) -> list[np.ndarray]:
     method = grid.interpolator
+    columns, known = method.columns, method.columns.known
     if isinstance(method, Tensor):
-        kind, nodes, own = TENSOR, 0, list(method.lattice([range(count) for count in method.shape]))
+        lattice = method.lattice([range(count) for count in method.shape])
+        lattice = lattice._replace(values=lattice.values[:, known.repeat(2)], errors=lattice.errors[:, known])
+        kind, nodes, own = TENSOR, 0, list(lattice)
     elif isinstance(method, Piecewise) and method.leaves:
         program, patches, spans, tree = method.atlas
         series = join(method.series(np.arange(len(method.leaves))))
+        series = series._replace(lane=series.lane[:, known.repeat(2)], errors=series.errors[:, known])
         kind, nodes, own = ADAPTIVE, method.nodes, [*program, patches, spans, *tree, *series]
     else:
         raise InputError(
             f"{grid.store.location}: the C library reads computed grids of kind 'grid' or 'adaptive'. "
             "Run such a job, or export this grid as HDF5 or CSV."
         )
-    columns, axes = method.columns, method.embedding.axes
-    labels = [label for label, known in zip(columns.labels, columns.known, strict=True) if known]
+    labels, axes = list(compress(columns.labels, known)), method.embedding.axes
     names = (*grid.variables, *axes, *(name for _, name, _ in labels))
     return [
         np.array([kind, len(grid.variables), len(axes), len(labels), nodes], np.int64),
         np.frombuffer("".join(f"{name}\0" for name in names).encode(), np.uint8),
         np.array([(variant, order) for variant, _, order in labels], np.int64),
-        np.where(columns.known, columns.known.cumsum() - 1, -1),
         *method.frame,
         *method.surfaces,
         *own,

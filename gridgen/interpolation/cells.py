@@ -24,7 +24,7 @@ class Tree(NamedTuple):
     """Node p is the root of patch p."""
 
     branches: np.ndarray
-    """[node, (axis, first of two children)], or for a leaf (-1, its cell); the cell is -1 if it has no data."""
+    """[node, (axis, first of two children)], or for a leaf (-1, its cell, or -1 if that has no data)."""
     bounds: np.ndarray
     """[node, axis, (lower, upper)] in unit coordinates."""
 

@@ -18,7 +18,7 @@ HELD_BYTES = 64 * 2**20
 
 class Block(NamedTuple):
     values: np.ndarray
-    """complex [row, column]; it may have further columns as padding."""
+    """complex [row, column]"""
     errors: np.ndarray
     status: np.ndarray
     """[row]: the worst of its variants."""

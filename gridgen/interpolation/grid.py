@@ -76,8 +76,9 @@ class Grid:
 
     def __repr__(self) -> str:
         return (
-            f"<Grid {self.name!r} at {self.store.location}: {len(self)} points in {', '.join(self.variables)}; "
-            f"{len(self.masters)} masters to eps^{self.orders[-1]}, {len(self.outputs)} outputs>"
+            f"<Grid {self.name!r} at {self.store.location}: {len(self)} points in "
+            f"{', '.join(self.variables)}; {len(self.masters)} masters to eps^{self.orders[-1]}"
+            f" and {len(self.outputs)} outputs>"
         )
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -11,7 +11,8 @@ from gridgen.interpolation.cells import recover_cells
 from gridgen.interpolation.columns import Block, Columns
 from gridgen.interpolation.fit import Fit, fit_cell
 from gridgen.interpolation.frame import Frame, sides, varied_surfaces
-from gridgen.interpolation.series import GROUP, Atlas, Series
+from gridgen.interpolation.packing import LANES, Series, join, pack
+from gridgen.interpolation.series import POINTS, Atlas, Scratch
 from gridgen.sampling.adaptive import AdaptiveSpec
 from gridgen.sampling.surfaces import tabulate_surfaces
 from gridgen.store.export import Source
@@ -103,7 +104,7 @@ class Piecewise:
         return Leaf(fit, guards, bool((near | crossed).any()), 1000 * rounding)
 
     def series(self, leaves: np.ndarray) -> list[Series]:
-        return [kernels.pack(leaf.fit, leaf.sides, self.columns.known) for leaf in map(self.leaf, leaves)]
+        return [pack(leaf.fit, leaf.sides, self.columns.known) for leaf in map(self.leaf, leaves)]
 
     def _holding(self, needed: np.ndarray) -> _Held:
         """The series held so far, with those that are needed; all of them if the grid is small."""
@@ -116,7 +117,7 @@ class Piecewise:
             slots, series = np.full(len(self.leaves), -1), self._placeholder()
         new, slots = needed[slots[needed] < 0], slots.copy()
         slots[new] = len(series.status) + np.arange(len(new))
-        series = kernels.join([series, *self.series(new)])
+        series = join([series, *self.series(new)])
         coefficient = aligned(series.coefficient.size).reshape(series.coefficient.shape)
         coefficient[:] = series.coefficient
         self._held = held = _Held(slots, series._replace(coefficient=coefficient))
@@ -126,19 +127,15 @@ class Piecewise:
         """A series of one cell without values, which gives the arrays their types."""
         zeros = np.zeros(self.columns.count)
         fit = Fit(Status.FAILED_SAMPLES, np.zeros((1, len(zeros)), complex), zeros, zeros, [])
-        return kernels.pack(fit, np.zeros(self._loose.shape[1], np.int8), self.columns.known)
+        return pack(fit, np.zeros(self._loose.shape[1], np.int8), self.columns.known)
 
     def _evaluate(self, held: _Held, coordinates: np.ndarray, cells: np.ndarray, local: np.ndarray) -> Block:
-        count, width = len(cells), held.series.errors.shape[1]
-        status, values, errors = (
-            np.empty(count, np.uint8),
-            np.empty((count, 2 * width)),
-            np.empty((count, width)),
-        )
-        kernels.screen(held.series, self.surfaces, held.slots, coordinates, cells, status)
-        keys = (
-            cells.astype(np.int16) if len(held.series.status) < 2**15 else cells
-        )  # numpy sorts these by radix
-        scratch = np.empty((self.nodes, GROUP)), np.empty((self.size, GROUP))
-        kernels.evaluate(held.series, cells, keys.argsort(kind="stable"), local, *scratch, values, errors)
-        return Block(values.view(complex)[:, : self.columns.count], errors[:, : self.columns.count], status)
+        shape = len(cells), self.columns.count
+        found = Block(np.empty(shape, complex), np.empty(shape), np.empty(len(cells), np.uint8))
+        kernels.screen(held.series, self.surfaces, held.slots, coordinates, cells, found.status)
+        keys = cells.astype(np.int16) if len(held.series.status) < 2**15 else cells  # for a radix sort
+        sums = np.empty((POINTS, 2 * shape[1] + LANES))
+        scratch = Scratch(np.empty((self.nodes, POINTS)), np.empty((self.size, POINTS)), sums)
+        order = keys.argsort(kind="stable")
+        kernels.evaluate(held.series, cells, order, local, scratch, found.values.view(float), found.errors)
+        return found

@@ -1,28 +1,30 @@
 """Finding a point's cell, and summing the cell's series there.
 
-Columns go in groups of four, which fill one vector of eight doubles, and each group keeps only the terms
-that it needs. Points are sorted by cell and taken four at a time, so a coefficient is loaded once for all.
+Points are sorted by cell and taken four at a time, so that a coefficient is loaded once for all of them.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
 
 from gridgen.interpolation.cells import Tree
-from gridgen.interpolation.fit import Fit
 from gridgen.interpolation.frame import side
+from gridgen.interpolation.packing import Series
 from gridgen.sampling.domain import LOWER, UPPER
 from gridgen.sampling.program import Operation, Program
 from gridgen.sampling.surfaces import SurfaceTable
 from gridgen.transport.jit import entry, inlined, kernel
-from gridgen.transport.lanes import Value, Zero, at, cast, fma, load, store
+from gridgen.transport.lanes import Value, Zero, at, cast, concatenate, fma, intrinsic, load, store
+from gridgen.transport.loops import span
 from gridgen.transport.status import Status
 
-GROUP = 4
+POINTS = 4
 OUTSIDE, MISSING = -1, -2
 """In place of a cell."""
 
@@ -30,6 +32,8 @@ _ADD, _MULTIPLY, _DIVIDE, _SQRT, _COPYSIGN, _MIN, _MAX, _POWER, _LOG = map(int, 
 _NO_VALUE, _OUTSIDE_GRID, _FAILED = int(Status.SINGULAR), int(Status.OUTSIDE_GRID), int(Status.FAILED_SAMPLES)
 _ENDS = 1e-14
 """Rounding may put a point this far beyond a plain end of a range, relative to the ends' size."""
+_LINE = 8
+"""Doubles in a cache line."""
 _EIGHT: Value = Zero(8, False, False)
 _FOUR: Value = Zero(4, False, False)
 _ONE: Value = Zero(1, False, False)
@@ -42,43 +46,10 @@ class Atlas(NamedTuple):
     tree: Tree
 
 
-class Series(NamedTuple):
-    """The fits of some cells."""
-
-    status: np.ndarray  # uint8 [cell]
-    sides: np.ndarray  # int8 [cell, surface]: the side that a point must be on, or 0
-    errors: np.ndarray  # [cell, column]
-    first: np.ndarray  # [cell * groups + group]: offsets into the entries
-    term: np.ndarray  # int32 [entry]
-    coefficient: np.ndarray  # [entry, 8]
-
-
-def pack(fit: Fit, sides: np.ndarray, known: np.ndarray) -> Series:
-    """The series of one cell, without the terms that its allowance covers."""
-    padding = -len(known) % GROUP
-    terms, groups = len(fit.coefficients), (len(known) + padding) // GROUP
-    coefficients = np.pad(fit.coefficients, ((0, 0), (0, padding))).reshape(terms, groups, GROUP)
-    allowance = np.pad(fit.allowance, (0, padding)).reshape(groups, GROUP) + 1e-300
-    sizes = np.abs(coefficients)
-    order = np.argsort((sizes / allowance).max(axis=2), axis=0, kind="stable")
-    sums = np.take_along_axis(sizes, order[:, :, None], axis=0).cumsum(axis=0)
-    kept = np.empty((terms, groups), bool)
-    np.put_along_axis(kept, order, (sums > allowance).any(axis=2), axis=0)
-    errors = np.pad(fit.errors, (0, padding)) + (sizes * ~kept[:, :, None]).sum(axis=0).ravel()
-    unknown = np.pad(~known, (0, padding)).reshape(groups, GROUP)
-    coefficients[0, unknown], errors[unknown.ravel()] = complex(np.nan, np.nan), np.nan
-    kept[0] |= unknown.any(axis=1)
-    group, term = np.nonzero(kept.T)
-    first = np.concatenate([[0], kept.sum(axis=0).cumsum()])
-    status = np.array([fit.status], np.uint8)
-    return Series(
-        status, sides[None], errors[None], first, term.astype(np.int32), coefficients[term, group].view(float)
-    )
-
-
-def join(parts: Sequence[Series]) -> Series:
-    joined = Series(*map(np.concatenate, zip(*parts, strict=True)))
-    return joined._replace(first=np.concatenate([[0], *(np.diff(part.first) for part in parts)]).cumsum())
+class Scratch(NamedTuple):
+    chebyshev: np.ndarray  # [degree, POINTS]
+    basis: np.ndarray  # [term, POINTS]
+    sums: np.ndarray  # [POINTS, lane]
 
 
 @entry
@@ -178,28 +149,57 @@ def evaluate(
     slots: np.ndarray,
     order: np.ndarray,
     local: np.ndarray,
-    chebyshev: np.ndarray,
-    basis: np.ndarray,
+    scratch: Scratch,
     values: np.ndarray,
     errors: np.ndarray,
 ) -> None:
-    """``order`` sorts the points by slot. ``chebyshev`` [degree, 4] and ``basis`` [term, 4] are scratch."""
-    groups, i = errors.shape[1] // GROUP, 0
+    """``order`` sorts the points by slot."""
+    for p in range(len(slots)):
+        if slots[p] < 0:
+            values[p], errors[p] = np.nan, np.nan
+        else:
+            source, target = series.errors[slots[p]], errors[p]
+            for column in range(len(target)):
+                target[column] = source[column]
+    i, lines = 0, values.shape[1] // _LINE + 1
     while i < len(order):
         slot, last = slots[order[i]], i
-        if slot < 0:
-            values[order[i]], errors[order[i]], i = np.nan, np.nan, i + 1
-            continue
-        while last < i + 3 and last + 1 < len(order) and slots[order[last + 1]] == slot:
+        while last < i + POINTS - 1 and last + 1 < len(order) and slots[order[last + 1]] == slot:
             last += 1
-        four = order[i], order[min(i + 1, last)], order[min(i + 2, last)], order[last]
-        _expand(local, four, chebyshev, basis)
-        for group in range(groups):
-            _sum(series, slot * groups + group, basis, four, groups, group, values)
-        for k in range(i, last + 1):
+        if slot >= 0:
+            four = order[i], order[min(i + 1, last)], order[min(i + 2, last)], order[last]
+            _expand(local, four, scratch.chebyshev, scratch.basis)
+            first, groups = series.first_group[slot], series.first_group[slot + 1] - series.first_group[slot]
             for group in range(groups):
-                store(errors, order[k] * groups + group, load(_FOUR, series.errors, slot * groups + group))
+                for p in four:  # their rows lie far apart, so fetch them during the arithmetic
+                    for line in span(group * lines // groups, (group + 1) * lines // groups):
+                        _prefetch(values, p * values.shape[1] + _LINE * line)
+                _sum(series, first + group, scratch, group)
+            for k in range(i, last + 1):
+                _hand_out(series.lane[slot], scratch.sums[k - i], values[order[k]])
         i = last + 1
+
+
+@intrinsic
+def _prefetch(_: Any, array: Any, offset: Any) -> Any:
+    """Ask for the cache line of an element that is about to be written. It may lie past the end."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = context.make_array(array)(context, builder, values[0]).data
+        address, word = builder.bitcast(builder.gep(data, [values[1]]), cgutils.voidptr_t), cgutils.int32_t
+        kind = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, word(1), word(3), word(1)])
+        return context.get_dummy_value()
+
+    return types.none(array, types.int64), generate
+
+
+@inlined
+def _hand_out(lane: np.ndarray, sums: np.ndarray, values: np.ndarray) -> None:
+    for column in range(len(values) // 2):
+        re, im = load(_ONE, sums, at(lane, 2 * column)), load(_ONE, sums, at(lane, 2 * column + 1))
+        store(values, column, concatenate(re, im))
 
 
 @kernel
@@ -208,7 +208,7 @@ def _expand(local: np.ndarray, four: tuple[int, ...], chebyshev: np.ndarray, bas
     nodes, size = len(chebyshev), 1
     store(basis, 0, cast(_FOUR, 1.0))
     for axis in range(local.shape[1]):
-        for lane in range(4):
+        for lane in range(POINTS):
             chebyshev[0, lane], chebyshev[1, lane] = 1.0, local[four[lane], axis]
         older, old = load(_FOUR, chebyshev, 0), load(_FOUR, chebyshev, 1)
         twice = old + old
@@ -223,23 +223,15 @@ def _expand(local: np.ndarray, four: tuple[int, ...], chebyshev: np.ndarray, bas
 
 
 @inlined
-def _sum(
-    series: Series,
-    row: int,
-    basis: np.ndarray,
-    four: tuple[int, ...],
-    groups: int,
-    group: int,
-    values: np.ndarray,
-) -> None:
-    a, b, c, d = _EIGHT, _EIGHT, _EIGHT, _EIGHT
-    for i in range(series.first[row], series.first[row + 1]):
-        coefficient, term = load(_EIGHT, series.coefficient, i), 4 * at(series.term, i)
+def _sum(series: Series, row: int, scratch: Scratch, group: int) -> None:
+    a, b, c, d, basis = _EIGHT, _EIGHT, _EIGHT, _EIGHT, scratch.basis
+    for i in range(series.first_entry[row], series.first_entry[row + 1]):
+        coefficient, term = load(_EIGHT, series.coefficient, i), POINTS * at(series.term, i)
         a = fma(load(_ONE, basis, term), coefficient, a)
         b = fma(load(_ONE, basis, term + 1), coefficient, b)
         c = fma(load(_ONE, basis, term + 2), coefficient, c)
         d = fma(load(_ONE, basis, term + 3), coefficient, d)
-    store(values, four[0] * groups + group, a)
-    store(values, four[1] * groups + group, b)
-    store(values, four[2] * groups + group, c)
-    store(values, four[3] * groups + group, d)
+    store(scratch.sums[0], group, a)
+    store(scratch.sums[1], group, b)
+    store(scratch.sums[2], group, c)
+    store(scratch.sums[3], group, d)

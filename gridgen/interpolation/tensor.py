@@ -105,7 +105,7 @@ class Tensor:
         )
 
     def _ranges(self, tile: Sequence[int], largest: bool = False) -> list[range]:
-        """A tile, with all nodes that the stencils of its points can reach; or else the largest that one can be."""
+        """A tile with all nodes that its stencils can reach, or else ranges as long as any tile has."""
         halo, spans = self._width, []
         for index, count, whole in zip(tile, self.shape, self._whole, strict=True):
             begin = 0 if whole or largest else max(0, index * self._edge - halo)

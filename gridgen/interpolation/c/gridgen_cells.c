@@ -75,22 +75,12 @@ static void expand(const gridgen_grid *grid, const double *local, double *basis)
     }
 }
 
-static void sum_series(const gridgen_grid *grid, int64_t cell, const double *basis, double *values,
-                       double *errors) {
-    const atlas *map = &grid->adaptive;
-    for (int64_t group = 0; group < map->groups; group++) {
-        const int64_t row = cell * map->groups + group;
-        double sums[2 * GROUP] = {0};
-        for (int64_t i = map->first[row]; i < map->first[row + 1]; i++) {
-            const double weight = basis[map->term[i]], *coefficient = map->coefficient + 2 * GROUP * i;
-            for (int k = 0; k < 2 * GROUP; k++) sums[k] += weight * coefficient[k];
-        }
-        for (int64_t k = 0; k < GROUP && group * GROUP + k < grid->stored_columns; k++) {
-            const int64_t column = grid->place[group * GROUP + k];
-            if (column < 0) continue;
-            values[2 * column] = sums[2 * k], values[2 * column + 1] = sums[2 * k + 1];
-            errors[column] = map->errors[row * GROUP + k];
-        }
+static void sum_series(const atlas *map, int64_t cell, const double *basis, double *lanes) {
+    for (int64_t group = map->first_group[cell]; group < map->first_group[cell + 1]; group++, lanes += LANES) {
+        double sums[LANES] = {0};
+        for (int64_t i = map->first_entry[group]; i < map->first_entry[group + 1]; i++)
+            for (int k = 0; k < LANES; k++) sums[k] += basis[map->term[i]] * map->coefficient[LANES * i + k];
+        memcpy(lanes, sums, sizeof sums);
     }
 }
 
@@ -107,13 +97,16 @@ static int at_point(const gridgen_grid *grid, const double *x, double *scratch, 
         if (wanted && gridgen_side(grid, surface, x) != wanted) return GRIDGEN_OUTSIDE_GRID;
     }
     expand(grid, local, scratch);
-    sum_series(grid, cell, scratch, values, errors);
+    double *lanes = scratch + map->terms;
+    sum_series(map, cell, scratch, lanes);
+    for (int64_t k = 0; k < 2 * grid->columns; k++) values[k] = lanes[map->lane[cell * 2 * grid->columns + k]];
+    memcpy(errors, map->errors + cell * grid->columns, (size_t)grid->columns * sizeof *errors);
     return map->status[cell];
 }
 
 int gridgen_on_cells(const gridgen_grid *grid, const double *x, double *values, double *errors) {
     const atlas *map = &grid->adaptive;
-    const int64_t size = map->terms > map->register_count ? map->terms : map->register_count;
+    const int64_t size = map->terms + map->most_lanes + map->register_count;
     double stack[ON_STACK], *scratch = size <= ON_STACK ? stack : malloc((size_t)size * sizeof *scratch);
     if (!scratch) return GRIDGEN_NO_MEMORY;
     const int code = at_point(grid, x, scratch, values, errors);

@@ -58,6 +58,10 @@ static int within(reader *in, const int64_t *numbers, int64_t count, int stride,
     return in->sound;
 }
 
+static void indices_below(reader *in, const int32_t *indices, int64_t count, int64_t limit) {
+    for (int64_t i = 0; i < count && in->sound; i++) require(in, indices[i] >= 0 && indices[i] < limit);
+}
+
 /* The last of count offsets, which must rise from 0. */
 static int64_t last_offset(reader *in, const int64_t *offsets, int64_t count) {
     if (!require(in, count > 0) || !require(in, offsets[0] == 0)) return 0;
@@ -83,10 +87,6 @@ static void read_common(reader *in, gridgen_grid *grid) {
     grid->adaptive.nodes = shape[4];
     read_names(in, grid);
     grid->labels = array(in, grid->columns, 2 * WORD);
-    grid->place = array(in, ANY, WORD);
-    grid->stored_columns = in->rows;
-    require(in, grid->stored_columns >= grid->columns && grid->stored_columns < INT32_MAX);
-    within(in, grid->place, grid->stored_columns, 1, -1, grid->columns);
     grid->matrix = array(in, 2 * grid->variables, (grid->axes + 1) * WORD);
     grid->inverse = array(in, grid->axes, 2 * grid->variables * WORD);
     grid->surface_first = array(in, ANY, WORD);
@@ -112,8 +112,8 @@ static void read_tensor(reader *in, gridgen_grid *grid) {
     tensor->nodes = array(in, listed, WORD);
     tensor->state = array(in, nodes, 1);
     tensor->sides = array(in, nodes, grid->surfaces);
-    tensor->values = array(in, nodes, 2 * grid->stored_columns * WORD);
-    tensor->errors = array(in, nodes, grid->stored_columns * WORD);
+    tensor->values = array(in, nodes, 2 * grid->columns * WORD);
+    tensor->errors = array(in, nodes, grid->columns * WORD);
 }
 
 static void read_series(reader *in, gridgen_grid *grid, int64_t tree_size) {
@@ -124,14 +124,22 @@ static void read_series(reader *in, gridgen_grid *grid, int64_t tree_size) {
         int64_t axis = map->branches[2 * node], child = map->branches[2 * node + 1];
         require(in, axis < 0 ? child < cells : axis < grid->axes && child > node && child < tree_size - 1);
     }
-    map->groups = (grid->stored_columns + GROUP - 1) / GROUP;
     map->sides = array(in, cells, grid->surfaces);
-    map->errors = array(in, cells, map->groups * GROUP * WORD);
-    map->first = array(in, in->rows * map->groups + 1, WORD);
-    int64_t entries = last_offset(in, map->first, in->rows);
+    map->errors = array(in, cells, grid->columns * WORD);
+    map->lane = array(in, cells, 2 * grid->columns * (int64_t)sizeof(int32_t));
+    map->first_group = array(in, cells + 1, WORD);
+    int64_t groups = last_offset(in, map->first_group, in->rows);
+    map->first_entry = array(in, ANY, WORD);
+    require(in, in->rows - 1 == groups);
+    int64_t entries = last_offset(in, map->first_entry, in->rows);
     map->term = array(in, entries, sizeof(int32_t));
-    for (int64_t i = 0; i < entries && in->sound; i++) require(in, map->term[i] >= 0 && map->term[i] < map->terms);
-    map->coefficient = array(in, entries, 2 * GROUP * WORD);
+    map->coefficient = array(in, entries, LANES * WORD);
+    indices_below(in, map->term, entries, map->terms);
+    for (int64_t cell = 0; cell < cells && in->sound; cell++) {
+        int64_t lanes = LANES * (map->first_group[cell + 1] - map->first_group[cell]);
+        indices_below(in, map->lane + cell * 2 * grid->columns, 2 * grid->columns, lanes);
+        map->most_lanes = lanes > map->most_lanes ? lanes : map->most_lanes;
+    }
 }
 
 static void read_adaptive(reader *in, gridgen_grid *grid) {

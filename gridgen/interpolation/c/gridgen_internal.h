@@ -12,7 +12,7 @@
 #endif
 
 enum { TENSOR = 1, ADAPTIVE = 2 };
-enum { MAX_AXES = 32, GROUP = 4 };
+enum { MAX_AXES = 32, LANES = 8 };
 enum { ADD, MULTIPLY, DIVIDE, SQRT, COPYSIGN, MINIMUM, MAXIMUM, POWER, LOG };
 
 /* How far rounding may put a point beyond a range, off a fixed value or off a surface, relatively. */
@@ -30,21 +30,20 @@ typedef struct { /* stencil.py: Lattice */
     int64_t widest;
 } lattice;
 
-typedef struct { /* series.py: Atlas and Series */
-    int64_t nodes, terms, groups, register_count, steps, patch_count;
+typedef struct { /* series.py: Atlas, and packing.py: Series */
+    int64_t nodes, terms, most_lanes, register_count, steps, patch_count;
     const double *registers, *spans, *bounds, *errors, *coefficient;
-    const int64_t *code, *patches, *branches, *first;
+    const int64_t *code, *patches, *branches, *first_group, *first_entry;
     const uint8_t *status;
     const int8_t *sides;
-    const int32_t *term;
+    const int32_t *lane, *term;
 } atlas;
 
 struct gridgen_grid {
     unsigned char *file;
-    int64_t kind, variables, axes, columns, stored_columns, surfaces;
+    int64_t kind, variables, axes, columns, surfaces;
     const char **names;    /* of the variables, the axes and the columns */
     const int64_t *labels; /* [column, (variant, order)] */
-    const int64_t *place;  /* [stored column]: its column, or -1 past an output's last order */
     const double *matrix, *inverse;
     const int64_t *surface_first, *surface_power;
     const double *surface_coefficient;

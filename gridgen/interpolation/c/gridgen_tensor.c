@@ -18,7 +18,7 @@ typedef struct {
     box near, stencil;
     double reach[MAX_AXES];
     double *weights; /* [axis, ROWS, node] */
-    double *sums;    /* [2 * axis + difference, then the values; 2 * stored column] */
+    double *sums;    /* [2 * axis + difference, then the values; 2 * column] */
     double *noise, *sizes;
     int8_t *sides;
 } work;
@@ -135,7 +135,7 @@ static void add(double *restrict total, double weight, const double *restrict ro
 }
 
 static void contract(work *w) {
-    const int64_t axes = w->grid->axes, columns = w->grid->stored_columns, parts = 2 * columns;
+    const int64_t axes = w->grid->axes, columns = w->grid->columns, parts = 2 * columns;
     int64_t places[MAX_AXES] = {0};
     memset(w->sums, 0, (size_t)((2 * axes + 2) * parts) * sizeof(double)); /* with noise and sizes */
     do {
@@ -158,18 +158,16 @@ static void contract(work *w) {
 
 /* Hand out the sums. Returns whether all values are smooth on the stencil. */
 static int report(const work *w, double *values, double *errors) {
-    const int64_t axes = w->grid->axes, parts = 2 * w->grid->stored_columns;
+    const int64_t axes = w->grid->axes, parts = 2 * w->grid->columns;
     int smooth = 1;
-    for (int64_t c = 0; c < w->grid->stored_columns; c++) {
-        const int64_t column = w->grid->place[c];
-        if (column < 0) continue;
+    for (int64_t c = 0; c < w->grid->columns; c++) {
         const double noise = w->noise[c] + EPSILON * w->sizes[c], *sums = w->sums + 2 * c;
         double roughness = 0, estimate = 0;
         for (int64_t k = 0; k < 2 * axes; k++, sums += parts) {
             const double difference = fabs(sums[0]) + fabs(sums[1]);
             roughness += difference, estimate += w->reach[k / 2] * difference;
         }
-        values[2 * column] = sums[0], values[2 * column + 1] = sums[1], errors[column] = noise + estimate;
+        values[2 * c] = sums[0], values[2 * c + 1] = sums[1], errors[c] = noise + estimate;
         smooth &= !(roughness > SMOOTH * w->sizes[c] + 4 * (double)axes * noise);
     }
     return smooth;
@@ -194,7 +192,7 @@ static int at_point(work *w, const double *x, double *values, double *errors) {
 }
 
 int gridgen_on_tensor(const gridgen_grid *grid, const double *x, double *values, double *errors) {
-    const int64_t columns = grid->stored_columns, weights = grid->axes * ROWS * grid->tensor.widest;
+    const int64_t columns = grid->columns, weights = grid->axes * ROWS * grid->tensor.widest;
     const int64_t sums = (2 * grid->axes + 1) * 2 * columns;
     work w = {.grid = grid};
     w.weights = malloc((size_t)(weights + sums + 2 * columns) * sizeof(double) + (size_t)grid->surfaces);
