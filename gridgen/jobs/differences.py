@@ -10,7 +10,6 @@ import numpy as np
 
 from gridgen.jobs.samples import DrawnSamples, StoredSamples, job_count, stored_job
 from gridgen.jobs.spec import Job, JobSpec
-from gridgen.sampling.spec import FileSamples
 from gridgen.store.store import SYSTEM, Store
 from gridgen.system.codec import decode_system, encode_system
 from gridgen.system.model import System
@@ -32,10 +31,10 @@ def differences(store: Store, job: Job) -> list[str]:
     """A line for each difference that would change the results. Where and in what chunks they run is free."""
     stored, system = decode_system(store.attachment(SYSTEM)), job.load_system()
     before, after = _settings(stored_job(store)), _settings(job.spec)
-    if "count" in before["samples"] and after["samples"].get("count") == store.manifest.drawn:
+    if before["samples"].get("count") and after["samples"].get("count") == store.manifest.drawn:
         before["samples"]["count"] = store.manifest.drawn  # the job has followed an extension
     found = [*_system_changes(stored, decode_system(encode_system(system))), *_changes(before, after, "")]
-    if not found and job.spec.samples.model_dump().get("path") is not None:
+    if not found and hasattr(job.spec.samples, "path"):
         now = DrawnSamples(job.make_sampler(system), job.spec.run.quad)
         found += _point_changes(StoredSamples(store, stored), job_count(store), now)
     return found
@@ -44,8 +43,7 @@ def differences(store: Store, job: Job) -> list[str]:
 def _settings(spec: JobSpec) -> dict[str, Any]:
     settings = spec.model_dump(mode="json", include={"variants", "samples", "run"})
     del settings["run"]["workers"], settings["run"]["chunk_size"]
-    if isinstance(spec.samples, FileSamples):
-        del settings["samples"]["path"]  # its points are compared instead
+    settings["samples"].pop("path", None)  # its points are compared instead
     return settings
 
 

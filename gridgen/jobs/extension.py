@@ -17,7 +17,7 @@ from gridgen.jobs.samples import DrawnSamples, has_count, is_adaptive, redrawn_s
 from gridgen.jobs.spec import RunOptions
 from gridgen.sampling.points import Points
 from gridgen.sampling.sampler import StoredSampler, make_sampler
-from gridgen.sampling.spec import MAX_POINTS, FileSamples, GridSamples
+from gridgen.sampling.spec import MAX_POINTS, FileSamples, GridSamples, LesHouchesSamples, SampleSpec
 from gridgen.store.manifest import Addition, Redo, point_shapes, sample_layout
 from gridgen.store.store import SYSTEM, Store, digest
 from gridgen.system.codec import decode_system
@@ -49,8 +49,11 @@ def add_points_file(store: Store, path: Path, dataset: str | None = None) -> Non
     if _is_structured(store):
         raise InputError(f"{store.location}: further points would not fit this grid's axes. Run a new job.")
     spec, system = stored_job(store).samples, _system(store)
-    common = spec.model_dump(include={"fixed", "cuts"}) if isinstance(spec, FileSamples) else {}
-    source = FileSamples(kind="file", path=str(path), dataset=dataset, **common)
+    source: SampleSpec = FileSamples(kind="file", path=str(path), dataset=dataset)
+    if isinstance(spec, FileSamples):  # like the job's own file, with its fixed variables and cuts
+        source = spec.model_copy(update={"path": str(path), "dataset": dataset})
+    elif isinstance(spec, LesHouchesSamples) and ".lhe" in path.suffixes:
+        source = spec.model_copy(update={"path": str(path), "count": None})
     sampler = make_sampler(source, system, Path(), exact=_is_quad(store))
     _append(store, system, sampler.points(0, sampler.count), str(path.resolve()), once=True)
 

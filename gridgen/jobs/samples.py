@@ -106,7 +106,7 @@ def with_count(spec: SampleSpec, count: int) -> SampleSpec:
 
 
 def is_adaptive(spec: SampleSpec) -> bool:
-    return str(spec.kind) == "adaptive"
+    return spec.kind == "adaptive"
 
 
 def needs_copy(spec: SampleSpec, sampler: Sampler) -> bool:

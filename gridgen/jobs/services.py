@@ -27,13 +27,16 @@ def serve_workers(
 ) -> NoReturn:
     """Become single-threaded workers. They listen on the interface through which they reach the scheduler."""
     from distributed.comm import get_address_host
+    from distributed.utils import get_ip
 
     if "://" not in address:
         address = f"{'tcp' if tls is None else 'tls'}://{address}"
     if address.startswith("tls://") != (tls is not None):
         raise InputError(f"{address}: a tls:// address and --tls FOLDER go together. Give both or neither.")
+    scheduler = get_address_host(address)
     arguments = [address, f"--nworkers={workers}", "--nthreads=1", "--memory-limit=0"]
-    arguments += [f"--death-timeout={_CONNECT_SECONDS}", *_guard(get_address_host(address), tls, insecure)]
+    arguments += [f"--death-timeout={_CONNECT_SECONDS}", *_guard(scheduler, tls, insecure)]
+    arguments += [f"--host={get_ip(scheduler)}"]  # without it a worker listens on every interface
     arguments += [] if name is None else [f"--name={name}"]
     arguments += [] if lifetime is None else [f"--lifetime={lifetime}s"]
     _become("distributed.cli.dask_worker", arguments)

@@ -183,7 +183,8 @@ def test_a_changed_points_file_is_named_but_does_not_stop_the_store(tmp_path, cl
     (tmp_path / "points.csv").write_text("s,m2,M2\nnan,1,3\n-2,1,4\n")
     with pytest.raises(InputError, match="point 1 of the points file"):
         resume(job)
-    assert resume(tmp_path / "grid.zarr").state == "complete"
+    with caplog.at_level("WARNING"):
+        assert resume(tmp_path / "grid.zarr").state == "complete"
     assert "point 1 of the points file" in caplog.text
 
 

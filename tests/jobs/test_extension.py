@@ -19,7 +19,7 @@ from gridgen.store.store import Store
 from tests.runs import BOX, FILE, assert_same_bits, chunk_files, write_job
 from tests.stores import flip_bit
 
-TOO_TIGHT = 'precision = "double"\nrtol = 1e-13\natol = 1e-14\nchunk_size = 16\ncross_check = 0.3'
+TOO_TIGHT = 'precision = "double"\nrtol = 2e-15\natol = 2e-15\nchunk_size = 16\ncross_check = 0.3'
 
 
 def test_a_larger_count_gives_the_grid_that_began_with_it(tmp_path, store, client):
@@ -127,7 +127,7 @@ def test_failed_points_are_redone_and_stay_repairable(tmp_path, client, top):
     assert [entry["run"]["precision"] for entry in report.provenance["redos"]] == ["quad"]
     np.testing.assert_array_equal(after.values[good], before.values[good])
     np.testing.assert_array_equal(after.quad, ~good)
-    assert (after.errors <= 1e-14 + 1e-13 * abs(after.values)).all()
+    assert (after.errors <= 2e-15 + 2e-15 * abs(after.values)).all()
     assert (abs(after.values - before.values) <= after.errors + before.errors).all()
 
     sound = shutil.copytree(store, tmp_path / "sound.zarr")

@@ -1,0 +1,129 @@
+"""Batch systems against stand-ins for their commands, and the profiles that choose them."""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from gridgen import GridgenError, InputError
+from gridgen.jobs import fleet
+from gridgen.jobs.batch import SYSTEMS
+from gridgen.jobs.profiles import ClusterOptions, Placement
+
+AWKWARD = '/a b/it\'s "$(touch owned)" `touch owned`;%J\n#SBATCH'
+ANSWERS = {
+    "sbatch": "sbatch: 2 notes\nSubmitted batch job 41",
+    "squeue": "41\n7",
+    "qsub": "41[].head.example.org",
+    "qstat": "Job id Name User Time S Queue\n41[].head gridgen me 0 B long\n42.head gridgen me 1 F long",
+    "condor_submit": "Submitting job(s)...\n3 job(s) submitted to cluster 41.",
+    "condor_q": "41\n41",
+}
+
+
+def cluster(table, run_workers=None, **placement):
+    return Placement(**placement).cluster({"cluster": table, "run": {"workers": run_workers}}, "job.toml")
+
+
+@pytest.mark.parametrize(
+    ("kind", "requests"),
+    [
+        ("slurm", ["--array=0-2", "--cpus-per-task=4", "--mem=8G", "-t 26:00:00", "-A physics"]),
+        ("pbs", ["-J 0-2", "ncpus=4:mem=8192MB", "walltime=26:00:00", "-A physics"]),
+        ("htcondor", ["queue 3", "DaskWorkerCores = 4", "MaxRuntime = 93600", "accounting_group = physics"]),
+    ],
+)
+def test_an_array_asks_for_its_resources_and_passes_paths_as_text(tmp_path, monkeypatch, kind, requests):
+    programs = {name: f"#!/bin/sh\necho '{answer}'" for name, answer in ANSWERS.items()}
+    programs["python"] = f"#!{sys.executable}\nimport json, sys; print(json.dumps(sys.argv[1:]))"
+    for name, text in programs.items():
+        (tmp_path / name).write_text(text)
+        (tmp_path / name).chmod(0o700)
+    monkeypatch.setenv("PATH", f"{tmp_path}:{os.environ['PATH']}")
+    options = ClusterOptions(
+        cores=4, walltime="1-02:00:00", account="physics", python=str(tmp_path / "python")
+    )
+    system = SYSTEMS[kind](options, "gridgen-test", tmp_path)
+    job = system.submit(["task", AWKWARD], tasks=3)
+    assert job.startswith("41") and system.queued([job, "42.head"]) == {job}
+
+    files = system.files(["task", AWKWARD], tasks=3)
+    assert [text for text in requests if text not in "".join(files.values())] == []
+    index = os.environ | {"SLURM_ARRAY_TASK_ID": "1", "PBS_ARRAY_INDEX": "1"}
+    printed = subprocess.check_output([tmp_path / next(iter(files)), "1"], env=index, cwd=tmp_path)
+    assert json.loads(printed) == ["-m", "gridgen", "task", AWKWARD, "1", "3"]
+
+
+class FakeBatch:
+    """A batch system, its dask client and its store in one."""
+
+    name, folder, address = "gridgen-test", Path("work"), "tls://127.0.0.1:1"
+
+    def __init__(self):
+        self.options, self.scheduler = ClusterOptions(workers=6, cores=2), self
+        self.names, self.alive, self.connected = [], set(), {}
+
+    def submit(self, arguments):
+        self.names.append(arguments[-1].removeprefix("--name="))
+        self.alive.add(self.names[-1])
+        return self.names[-1]
+
+    def queued(self, jobs):
+        return self.alive & set(jobs)
+
+    def cancel(self, name, jobs):
+        self.alive -= set(jobs)
+
+    def run_on_scheduler(self, function):
+        return self.connected
+
+
+@pytest.fixture
+def batch(monkeypatch):
+    monkeypatch.setattr(fleet, "QUERY_SECONDS", 0)
+    monkeypatch.setattr(fleet, "record_jobs", lambda *_: None)
+    return FakeBatch()
+
+
+def test_the_fleet_follows_the_work_that_is_left(batch):
+    jobs = fleet.Fleet(batch, batch, [], None)
+    jobs.tend(100)
+    assert batch.alive == {"job0", "job1", "job2"}
+    batch.connected = {"job1": True}
+    batch.alive.remove("job0")
+    jobs.tend(100)
+    assert batch.alive == {"job1", "job2", "job3"}
+    jobs.tend(2)
+    assert batch.alive == {"job1"}
+    jobs.close()
+    assert not batch.alive
+
+
+def test_jobs_that_never_connect_stop_the_run_with_a_remedy(batch):
+    jobs = fleet.Fleet(batch, batch, [], None)
+    jobs.tend(100)
+    batch.alive.clear()
+    with pytest.raises(GridgenError, match=r"cluster\.array"):
+        jobs.tend(100)
+
+
+def test_a_job_overrides_its_profile_and_the_command_both(tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path))
+    folder = tmp_path / "gridgen/profiles"
+    folder.mkdir(parents=True)
+    (folder / "site.toml").write_text(
+        '[cluster]\nkind = "pbs"\nworkers = 90\nwalltime = 02:00:00\nqueue = "short"\nwork_folder = "work"\n'
+        'setup = ["module load python"]'
+    )
+    table = {"profile": "site", "queue": "long"}
+    options = cluster(table, run_workers=2)
+    assert (options.kind, options.workers, options.queue) == ("pbs", 90, "long")
+    assert (options.work_folder, options.lifetime_seconds) == (str(folder / "work"), 114 * 60)
+    assert cluster(table, workers=5).workers == 5
+    assert cluster(table, profile=folder / "site.toml").queue == "short"
+    assert cluster(table, run_workers=2, profile="local") == ClusterOptions(profile="local", workers=2)
+    with pytest.raises(InputError, match="Did you mean 'site'"):
+        cluster({"profile": "sit"})

@@ -1,0 +1,80 @@
+"""Schedulers and workers that the run does not own."""
+
+import os
+import socket
+import ssl
+
+import dask
+import pytest
+
+from gridgen import GridgenError
+from gridgen.jobs.cluster import local_client
+from gridgen.jobs.dispatch import DaskExecutor
+from gridgen.jobs.driver import resume, run
+from gridgen.jobs.tls import write_certificates
+from gridgen.store.store import Store
+from tests.runs import (
+    COMMAND,
+    assert_same_bits,
+    command,
+    free_port,
+    is_listening,
+    listening_on,
+    running,
+    wait_for,
+    write_job,
+)
+
+
+def greeting(port, certificates=None):
+    """What the scheduler sends first on a TLS connection: nothing if it refuses."""
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
+    if certificates is not None:
+        context.load_cert_chain(certificates / "tls.crt", certificates / "tls.key")
+    try:
+        with context.wrap_socket(socket.create_connection(("127.0.0.1", port), timeout=60)) as connection:
+            return connection.recv(1)
+    except (ssl.SSLError, ConnectionError):
+        return b""
+
+
+def test_a_tls_scheduler_takes_our_workers_and_nobody_without_its_certificate(tmp_path, undisturbed):
+    keys, port = tmp_path / "keys", free_port()
+    write_certificates(keys)
+    write_certificates(tmp_path / "other")
+    assert (keys / "tls.key").stat().st_mode & 0o077 == 0
+    address = f"tls://127.0.0.1:{port}"
+    with (
+        running(*COMMAND, "scheduler", "--port", port, "--tls", keys) as scheduler,
+        running(*COMMAND, "worker", address, "--tls", keys) as worker,
+    ):
+        wait_for(lambda: is_listening(port))
+        cluster = f'kind = "scheduler"\naddress = "{address}"\ntls = "keys"'
+        assert run(write_job(tmp_path, "cross_check = 0.1", cluster=cluster)).state == "complete"
+        assert listening_on(scheduler.pid) == listening_on(worker.pid) == {"127.0.0.1"}
+        assert greeting(port, keys)
+        assert not greeting(port) and not greeting(port, tmp_path / "other")
+
+        Store.open(tmp_path / "grid.zarr").results.discard(0)
+        (tmp_path / "wrong.toml").write_text("[cluster]\n" + cluster.replace('"keys"', '"other"'))
+        with pytest.raises(GridgenError, match=r"Cannot connect.*cluster\.tls"):
+            resume(tmp_path / "grid.zarr", profile=tmp_path / "wrong.toml")
+        resume(tmp_path / "grid.zarr")
+    assert_same_bits(tmp_path / "grid.zarr", undisturbed)
+
+
+def test_a_scheduler_beyond_loopback_needs_tls():
+    assert "gridgen certificates" in command("scheduler", "--host", "127.0.0.2", expect=2).stderr
+
+
+def test_only_the_chunk_that_kills_its_workers_is_blamed(store, monkeypatch):
+    def compute(location, store_id, run, rows, chunk):
+        if chunk == 1:
+            os._exit(1)
+
+    monkeypatch.setattr("gridgen.jobs.worker.compute_chunk", compute)
+    with dask.config.set({"distributed.scheduler.allowed-failures": 0}), local_client(1) as client:
+        outcomes = list(filter(None, DaskExecutor(client, 0).compute(Store.open(store), "run", range(5))))
+    assert sorted(chunk for chunk, error in outcomes if error is None) == [0, 2, 3, 4]
+    assert [chunk for chunk, error in outcomes if error is not None] == [1]
