@@ -10,6 +10,7 @@ The full disk is a small tmpfs in a mount namespace of our own, so the script ne
 
 import argparse
 import asyncio
+import gc
 import logging
 import multiprocessing
 import os
@@ -23,6 +24,7 @@ import tempfile
 import time
 from collections import Counter
 from contextlib import ExitStack, contextmanager, suppress
+from importlib import import_module
 from pathlib import Path
 
 import dask
@@ -31,10 +33,13 @@ import psutil
 from distributed import Scheduler, Worker
 
 from gridgen import Evaluator, GridgenError, Status, open_grid
-from gridgen.boundaries.build import build_boundary_grid
 from gridgen.jobs.cluster import LOOPBACK, QUIET_CONFIG
 from gridgen.jobs.driver import extend, redo, resume, run
+from gridgen.jobs.plan import plan_job
+from gridgen.jobs.prepare import boundaries_for_job, silent
+from gridgen.jobs.profiles import Placement
 from gridgen.jobs.report import verify
+from gridgen.jobs.spec import read_job
 
 SYSTEM = Path(__file__).resolve().parents[1] / "configs/systems/bubble.toml"
 JOB = f"""
@@ -290,8 +295,19 @@ def array_files(store):
     }
 
 
-def make_undisturbed_stores(root):
+def load_everything(root):
+    """Once, here, instead of in each forked process. None of it starts a thread."""
     (root / "job.toml").write_text(JOB)
+    for module in ("jobs.dispatch", "jobs.worker", "store.hierarchy"):
+        import_module(f"gridgen.{module}")
+    job = read_job(root / "job.toml")
+    plan, grid = plan_job(job, Placement()), boundaries_for_job(job, None, silent)
+    grid.save(root / "boundaries.h5")
+    Evaluator(plan.system, boundaries=grid).warm_up()
+    gc.freeze()
+
+
+def make_undisturbed_stores(root):
     for operation in OPERATIONS:
         with ExitStack() as stack:
             trial = Trial(root, operation, None, stack)
@@ -335,9 +351,9 @@ def main():
 
     logging.disable(logging.CRITICAL)
     dask.config.set(QUIET_CONFIG)
-    Evaluator(SYSTEM, boundaries=build_boundary_grid(SYSTEM, [[-2, 1, 3]], size=1)).warm_up()
     faults, passed = options.fault or list(FAULTS), Counter()
     with tempfile.TemporaryDirectory() as name, small_disk(Path(name) / "disk") as disk:
+        load_everything(Path(name))
         make_undisturbed_stores(Path(name))
         for number in range(options.trials):
             chance, fault = random.Random(f"{options.seed} {number}"), faults[number % len(faults)]

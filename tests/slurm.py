@@ -5,13 +5,14 @@ import os
 import shutil
 import socket
 import subprocess
+import sys
 import tempfile
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from tests.runs import command, free_port, running, wait_for
 
-PATH = os.environ["PATH"] + ":/usr/sbin:/sbin"
+PATH = f"{Path(sys.executable).parent}:{os.environ['PATH']}:/usr/sbin:/sbin"
 PROGRAMS = ("mungekey", "munged", "slurmctld", "slurmd", "sbatch", "ip")
 
 _CONFIGURATION = """\

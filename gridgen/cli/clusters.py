@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from gridgen.cli.options import NewStoreOption, QuietOption, StoreArgument, TargetArgument
+from gridgen.cli.options import NewStoreOption, ProfileOption, QuietOption, StoreArgument, TargetArgument
 from gridgen.cli.progress import progress_display
 
 TlsOption = Annotated[Path | None, typer.Option(metavar="FOLDER", help="Certificates for mutual TLS.")]
@@ -14,12 +14,18 @@ InsecureOption = Annotated[bool, typer.Option("--insecure", help="Allow plain TC
 ProcessesOption = Annotated[int, typer.Option(min=1, help="Worker processes on this machine.")]
 
 
-def prepare_command(target: TargetArgument, store: NewStoreOption = None, quiet: QuietOption = False) -> None:
+def prepare_command(
+    target: TargetArgument,
+    store: NewStoreOption = None,
+    workers: Annotated[int | None, typer.Option(min=1, help="The cores that the chunks are to suit.")] = None,
+    profile: ProfileOption = None,
+    quiet: QuietOption = False,
+) -> None:
     """Make a store and its boundary grid, for the tasks of your own batch array."""
     from gridgen.jobs.driver import prepare
 
     with progress_display(quiet) as progress:
-        report = prepare(target, store, progress=progress)
+        report = prepare(target, store, workers=workers, profile=profile, progress=progress)
     left = report.chunks - report.chunks_done
     print(f"{left:,} of {report.chunks:,} chunks are left to compute.")
     if left:

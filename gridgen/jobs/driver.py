@@ -113,9 +113,19 @@ def redo(
     return status(store)
 
 
-def prepare(target: Location, store: Location | None = None, *, progress: Progress | None = None) -> Report:
-    """Make a job's store, or an existing one, ready for the tasks of a batch array of your own."""
-    placement = Placement(profile="local")
+def prepare(
+    target: Location,
+    store: Location | None = None,
+    *,
+    workers: int | None = None,
+    profile: Location | None = None,
+    progress: Progress | None = None,
+) -> Report:
+    """Make a job's store, or an existing one, ready for the tasks of a batch array of your own.
+
+    It starts no workers: ``workers`` is how many the default chunk size is to suit.
+    """
+    placement = Placement(workers, profile)
     with created_or_reopened(target, store, placement, progress) as held:
         Session(*held, placement, progress).prepare()
     return status(held.store.location)

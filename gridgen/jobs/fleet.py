@@ -24,6 +24,7 @@ QUERY_SECONDS = 30.0
 _HASTY_QUERY_SECONDS = 3.0
 _IDLE_SECONDS = 60.0
 _BARREN_JOBS = 3
+_FRUITLESS_JOBS = 8
 _SUBMISSIONS_AT_ONCE = 10
 _LOG = logging.getLogger("gridgen.run")
 
@@ -42,6 +43,7 @@ class Fleet:
         self._jobs: dict[str, _Job] = {}
         self._names = (f"job{number}" for number in count())
         self._barren, self._queried, self._refused = 0, time.monotonic(), -math.inf
+        self._left, self._fruitless = 0, 0
 
     def tend(self, chunks_left: int) -> None:
         options, before = self._system.options, set(self._jobs)
@@ -52,8 +54,11 @@ class Fleet:
                 self._barren = 0
             if self._jobs[name].busy is None or busy[name]:
                 self._jobs[name].busy = time.monotonic()
+        if chunks_left != self._left:
+            self._left, self._fruitless = chunks_left, 0
         try:
             self._drop_ended(absent=self._jobs.keys() - busy.keys())
+            self._require_hope()
             self._shrink(wanted)
             self._grow(wanted)
         finally:
@@ -76,7 +81,17 @@ class Fleet:
             if job.id not in queued or hung:
                 _LOG.info("batch job %s ended%s", job.id, " before it connected" * (job.busy is None))
                 self._barren += job.busy is None
+                self._fruitless += job.busy is not None
                 self._cancel([name])
+
+    def _require_hope(self) -> None:
+        """Stop submitting jobs that only use up the allocation."""
+        options = self._system.options
+        if self._fruitless > _FRUITLESS_JOBS + 2 * (options.workers or 1) // options.cores:
+            raise GridgenError(
+                f"{self._fruitless} batch jobs ended without a chunk being finished. Their output is in "
+                f"{self._system.folder}. Raise cluster.walltime or cluster.memory."
+            )
         if self._barren >= _BARREN_JOBS and all(job.busy is None for job in self._jobs.values()):
             raise GridgenError(
                 f"{self._barren} batch jobs ended before their workers reached the scheduler at "

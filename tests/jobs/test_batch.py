@@ -127,3 +127,19 @@ def test_a_job_overrides_its_profile_and_the_command_both(tmp_path, monkeypatch)
     assert cluster(table, run_workers=2, profile="local") == ClusterOptions(profile="local", workers=2)
     with pytest.raises(InputError, match="Did you mean 'site'"):
         cluster({"profile": "sit"})
+
+
+def test_jobs_too_short_for_any_chunk_are_not_submitted_for_ever(batch):
+    jobs = fleet.Fleet(batch, batch, [], None)
+
+    def one_generation(chunks_left):
+        batch.connected = dict.fromkeys(batch.alive, True)
+        jobs.tend(chunks_left)
+        batch.connected, batch.alive = {}, set()
+        jobs.tend(chunks_left)
+
+    for left in range(100, 80, -1):
+        one_generation(left)
+    with pytest.raises(GridgenError, match=r"cluster\.walltime"):
+        for _ in range(20):
+            one_generation(80)
