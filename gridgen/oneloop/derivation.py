@@ -43,7 +43,8 @@ def family_system(family: Family) -> System:
     def make() -> bytes:
         document, orders = derive(family)
         system = read_system_data(document, where=family.where)
-        outputs = (replace(output, orders=tuple(orders[output.name])) for output in system.outputs)
+        spans = {name: (lowest, highest) for name, (lowest, highest) in orders.items()}
+        outputs = (replace(output, orders=spans[output.name]) for output in system.outputs)
         return encode_system(replace(system, outputs=tuple(outputs)))
 
     return decode_system(cached("oneloop-systems", _key(family), make))
@@ -66,7 +67,7 @@ def _derive(family: Family) -> Derivation:
     letters, coefficients = canonical_equation(basis)
     with located(family.where):
         integrals = _scalar_integrals(basis)
-    last = family.file.oneloop.order
+    last = family.file.orders[1]
     poles = [_pole(ratio) for parts in integrals.values() for ratio in parts.values()]
     order = last + max(poles)
     solutions = [solve(basis, point, DIGITS + 1, order, where) for point, where in points]
@@ -160,7 +161,7 @@ class _Writer:
 
 
 def _rounded(values: Sequence[Exact], errors: Sequence[float]) -> Iterator[list[str]]:
-    """One master's real and imaginary parts, cut well above their noise so that every machine writes the same.
+    """One master's real and imaginary parts, cut well above their noise so that all machines agree.
 
     Weight zero is rational, and a part below the noise vanishes; both are written exactly.
     """
@@ -191,9 +192,8 @@ def write_system(family: Family, folder: Path) -> Path:
         name = f"boundary-{number}.txt"
         tables[name] = _table("master, power of eps, real part, imaginary part", boundary["values"])
         boundary["values"] = name
-    return Draft(document, tables, (f"The one-loop family {family.name}, by 'gridgen derive'.",)).write(
-        folder
-    )
+    note = f"The one-loop family {family.name}, written by 'gridgen derive'."
+    return Draft(document, tables, (note,)).write(folder)
 
 
 def _table(columns: str, rows: list[list[str]]) -> str:

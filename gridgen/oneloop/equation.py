@@ -177,8 +177,8 @@ def _fit(
         for entry, value in values.items():
             if pivot >= count or abs(value) > _DENOMINATOR:
                 raise InputError(
-                    f"{basis.family.where}: oneloop: the kinematics of sector {basis.sectors.label(entry[0])} are "
-                    "too degenerate for its equation to be derived. Make the masses or squares that coincide "
+                    f"{basis.family.where}: oneloop: sector {basis.sectors.label(entry[0])} is too "
+                    "degenerate for its equation to be derived. Make the masses or squares that coincide "
                     "independent variables."
                 )
         if values:

@@ -88,9 +88,9 @@ class Family:
     def _read_cayley(self) -> list[list[Polynomial]]:
         table, where = self.file.oneloop, f"{self.where}: oneloop"
         momenta = Momenta(table.legs, self._scope.algebra.ring.constant(0), self.where)
-        for key, square in table.squares.items():
+        for key, text in table.squares.items():
             place = f"{where}.squares.{key}"
-            momenta.give(momenta.read(key, place), self._polynomial(square, place), place)
+            momenta.give(momenta.read(key, place), self._polynomial(text, place), place)
         offsets, masses = [], []
         for number, (offset, mass) in enumerate(table.propagators, 1):
             offsets.append(momenta.read(offset, f"{where}.propagators[{number}]"))
@@ -99,9 +99,10 @@ class Family:
         for i, j in combinations(range(self.size), 2):
             square = momenta.square(tuple(a - b for a, b in zip(offsets[i], offsets[j], strict=True)))
             if square is None:
+                between = f"{table.propagators[j][0]}-({table.propagators[i][0]})"
                 raise InputError(
-                    f"{where}.squares: do not determine the square of the momentum between propagators {i + 1} "
-                    f'and {j + 1}. Add "{table.propagators[j][0]}-({table.propagators[i][0]})" to them.'
+                    f"{where}.squares: do not determine the square of the momentum between propagators "
+                    f'{i + 1} and {j + 1}. Add "{between}" to them.'
                 )
             cayley[i][j] = cayley[j][i] = cayley[i][j] - square
         return cayley

@@ -23,7 +23,7 @@ from gridgen.oneloop.endpoint import END_RATIO, PADDING, Equation, taylor_parts
 from gridgen.oneloop.polynomials import to_ball
 from gridgen.oneloop.sectors import Sector, all_sectors, without
 from gridgen.oneloop.series import ZERO, Series, exponential, gamma_factor, midpoint
-from gridgen.oneloop.simplex import Matrix, stationary
+from gridgen.oneloop.simplex import Matrix, Stationary, stationary
 
 POLE = PADDING + 1
 """Series of integrals start at eps^-POLE."""
@@ -43,38 +43,21 @@ class Flow:
         self._poles = {s: [pole for t, pole in poles.items() if set(t) <= set(s)] for s in self._points}
         sizes = [abs(pole) for pole in poles.values() if pole]
         far = max([*sizes, *(abs(complex(entry)) / 2 for row in cayley for entry in row)]) or 1.0
-        rays = (
-            _ray(angle, far / _START_RATIO, min(sizes, default=far) * END_RATIO, [*poles.values()])
-            for angle in _ANGLES
-        )
-        self._path = min(rays, key=len)
+        self._path = _shortest_ray(far / _START_RATIO, min(sizes, default=far) * END_RATIO, [*poles.values()])
 
     def integrals(self, length: int, digits: int) -> dict[Sector, list[Series]]:
         """For each sector and m = 0 to 3, eps^POLE times its integral in 2(n - m) - 2 eps dimensions.
 
-        Each step of the flow keeps ``digits`` digits. The integrals hold through eps^(length - 2) for
-        n <= 2 and one order less for each further two propagators.
+        Each step of the flow keeps ``digits`` digits and ``length`` orders in eps. That fixes the masters
+        through eps^(length - 1), and every integral through eps^(length - 4) at least.
         """
         with ctx.workdps(digits + _GUARD_DIGITS):
-            equations = {
-                sector: Equation(
-                    to_ball(point.level),
-                    point.total,
-                    [
-                        (without(sector, i), to_ball(w))
-                        for i, w in zip(sector, point.weights, strict=True)
-                        if any(w) and len(sector) > 1
-                    ],
-                )
-                for sector, point in self._points.items()
-            }
+            equations = {sector: _equation(sector, point) for sector, point in self._points.items()}
             values = _at_infinity(equations, acb(self._path[0]), length, _terms(_START_RATIO, digits))
             for here, there in pairwise(self._path):
-                ratios = {
-                    s: abs(there - here) / min((abs(here - p) for p in poles), default=math.inf)
-                    for s, poles in self._poles.items()
+                terms = {
+                    sector: _step_terms(here, there, poles, digits) for sector, poles in self._poles.items()
                 }
-                terms = {sector: _terms(ratio, digits) for sector, ratio in ratios.items()}
                 values = _step(equations, values, acb(here), acb(there) - acb(here), length, terms)
             end, gamma = acb(self._path[-1]), gamma_factor(length + PADDING)
             parts = taylor_parts(equations, values, end, length, _terms(END_RATIO, digits))
@@ -87,19 +70,28 @@ class Flow:
             }
 
 
+def _equation(sector: Sector, point: Stationary) -> Equation:
+    faces = [(without(sector, i), w) for i, w in zip(sector, point.weights, strict=True)]
+    return Equation(to_ball(point.level), point.total, [(f, to_ball(w)) for f, w in faces if f and any(w)])
+
+
+def _step_terms(here: complex, there: complex, poles: Sequence[complex], digits: int) -> int:
+    return _terms(abs(there - here) / min(abs(here - pole) for pole in poles), digits)
+
+
 def _terms(ratio: float, digits: int) -> int:
     return math.ceil(digits / -math.log10(max(ratio, 1e-30))) + 5
 
 
-def _ray(angle: float, far: float, near: float, poles: Sequence[complex]) -> list[complex]:
-    """Steps inwards that each cover a fixed part of the distance to the nearest pole."""
-    direction, radii = cmath.rect(1.0, angle), [far]
-    while radii[-1] > near:
-        distance = min(abs(radii[-1] * direction - pole) for pole in poles)
-        if distance < 1e-3 * radii[-1]:  # a pole blocks this ray
-            return [0j] * 100_000
-        radii.append(max(near, radii[-1] - _STEP_RATIO * distance))
-    return [radius * direction for radius in radii]
+def _shortest_ray(far: float, near: float, poles: Sequence[complex]) -> list[complex]:
+    """Steps inwards, each a fixed part of the distance to the nearest pole, on the ray that needs fewest."""
+    rays = {cmath.rect(1.0, angle): [far] for angle in _ANGLES}
+    while True:
+        for direction, radii in rays.items():
+            distance = min(abs(radii[-1] * direction - pole) for pole in poles)
+            radii.append(max(near, radii[-1] - _STEP_RATIO * distance))
+            if radii[-1] == near:
+                return [radius * direction for radius in radii]
 
 
 def _at_infinity(
@@ -138,16 +130,16 @@ def _step(
 ) -> dict[Sector, Series]:
     """The values at ``eta + step``. A sector needs at least as many terms as its faces."""
     series: dict[Sector, list[Series]] = {}
+    exponents = {j: acb_poly([j, -2]) for j in range(-2 * max(terms.values()), max(map(len, terms)))}
     for sector, (level, total, faces) in equations.items():
         scale, own = step / (level + 2 * total * eta), [values[sector]]
         sources = [ZERO] * terms[sector]
         for face, weight in faces:
             factor = acb_poly([weight])
-            sources[: len(series[face])] = [
-                a + b * factor for a, b in zip(sources, series[face], strict=False)
-            ]
+            for k, term in enumerate(series[face]):
+                sources[k] += term * factor
         for k, source in enumerate(sources[: terms[sector] - 1]):
-            growth = (own[k] * acb_poly([len(sector) - 1 - 2 * k, -2])).truncate(length) if total else ZERO
+            growth = (own[k] * exponents[len(sector) - 1 - 2 * k]).truncate(length) if total else ZERO
             own.append((growth - source) * (scale / (k + 1)))
         series[sector] = own
     return {sector: midpoint(sum(own, ZERO)) for sector, own in series.items()}

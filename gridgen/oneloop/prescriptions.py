@@ -8,7 +8,7 @@ from itertools import combinations_with_replacement
 from typing import NamedTuple
 
 from gridgen.oneloop.family import Family
-from gridgen.oneloop.polynomials import factorise
+from gridgen.oneloop.polynomials import distinct_factors, factorise
 from gridgen.oneloop.sectors import Sector, Sectors
 from gridgen.oneloop.simplex import is_copositive
 from gridgen.system.model import Polynomial, Prescription
@@ -52,46 +52,36 @@ def _sign(family: Family, variable: int) -> int:
 def _thresholds(sectors: Sectors) -> Iterator[Prescription]:
     """A prescription for each factor of a Cayley determinant, from the smallest sectors that have it.
 
-    A sector is singular only where the stationary value of F, Cayley over Gram, passes through 0, and that
-    value takes -i0. Next to a massless line the threshold is an entry of the matrix, which is prescribed
-    already. Any other factor gets both signs, so that the transport compares the two sides.
+    Next to a massless line the threshold is an entry of the matrix, which is prescribed already. Without a
+    Gram determinant F has no stationary point, and the sector adds no singularity to those of its faces.
     """
     family = sectors.family
-    entries = [entry for i, row in enumerate(family.cayley) if row[i].is_zero() for entry in row]
-    settled = {str(factor) for entry in entries for factor, _ in factorise(entry)}
+    entries = (entry for i, row in enumerate(family.cayley) if row[i].is_zero() for entry in row)
+    settled = distinct_factors(entries)
     holders: dict[str, list[Sector]] = defaultdict(list)
-    for sector in sectors.all:
+    for sector in filter(sectors.is_regular, sectors.all):
+        level = Ratio.of(sectors.cayley(sector), sectors.gram(sector))
         for factor, _ in factorise(sectors.cayley(sector)):
-            smaller = holders[str(factor)]
-            if (
-                not family.varies(factor)
-                or str(factor) in settled
-                or any(set(s) < set(sector) for s in smaller)
-            ):
-                continue
-            gram = sectors.gram(sector)
-            if gram.is_zero():
-                continue  # F has no stationary point, so the sector adds no singularity to its faces'
-            smaller.append(sector)
-            level = Ratio.of(sectors.cayley(sector), gram)
-            slope, remainder = divmod(level.numerator * level.denominator, factor)
-            if (
-                remainder.is_zero()
-                and not (slope % factor).is_zero()
-                and not (level.denominator % factor).is_zero()
-            ):
-                yield Prescription(_on_surface(factor, slope), -1)
-            else:
-                yield from (Prescription(factor, sign) for sign in (1, -1))
+            is_new = not any(set(smaller) < set(sector) for smaller in holders[str(factor)])
+            if is_new and family.varies(factor) and factor not in settled:
+                holders[str(factor)].append(sector)
+                yield from _crossing(factor, level)
 
 
-def _on_surface(factor: Polynomial, slope: Polynomial) -> Polynomial:
-    """``factor * slope`` to first order in ``factor``, but without the zeros of ``slope``, on which it is silent."""
-    return factor * (slope if slope.is_constant() else slope + factor)
+def _crossing(factor: Polynomial, level: Ratio) -> list[Prescription]:
+    """A sector is singular where ``level``, the stationary value of F, passes through 0; it takes -i0.
+
+    On the surface, ``factor * (slope + factor)`` moves as ``level`` does, and it says nothing about the
+    zeros of ``slope``. Where the zero is not simple, both signs make the transport compare the two sides.
+    """
+    slope, remainder = divmod(level.numerator * level.denominator, factor)
+    if not remainder.is_zero() or any((part % factor).is_zero() for part in (slope, level.denominator)):
+        return [Prescription(factor, 1), Prescription(factor, -1)]
+    return [Prescription(factor * (slope if slope.is_constant() else slope + factor), -1)]
 
 
 def _consistent(prescriptions: list[Prescription]) -> list[Prescription]:
-    """Without repeats. A polynomial P with both signs becomes P (P^2 + 1) and P (P^2 - 1), which say so at P = 0."""
+    """Without repeats. Both signs on P become +i0 on P (P^2 + 1) and P (P^2 - 1), the same at P = 0."""
     signs: dict[str, tuple[Polynomial, set[int]]] = {}
     for polynomial, sign in prescriptions:
         leading = polynomial.leading_coefficient()

@@ -117,7 +117,7 @@ class Reduction:
         return combine((null[j] / scale, self._by_parts(sector, j, raised, power)) for j in null if j != k)
 
     def _scalar(self, sector: Sector, power: int) -> Combination:
-        """By the recurrence in the dimension: (n - 1 + 2p - 2 eps) T(p) + 2 F_0 T(p - 1) = sum c_i T_(S-i)(p)."""
+        """By the recurrence (n - 1 + 2p - 2 eps) T(p) + 2 F_0 T(p - 1) = sum c_i T_(S-i)(p)."""
         if weights := self._relations.get(sector):
             own = -self._embed(weights[sector])
             others = (face for face in weights if face != sector)

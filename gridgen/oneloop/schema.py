@@ -30,7 +30,6 @@ class OneLoopTable(_Table):
     legs: Annotated[list[str], Field(max_length=_MAX_LEGS)] = []
     propagators: Annotated[list[tuple[Text, Text]], BeforeValidator(_propagators)]
     squares: dict[str, Text] = {}
-    order: Annotated[StrictInt, Field(ge=0, le=MAX_ORDER)] = 2
     masters: dict[str, str] | None = None
 
 
@@ -42,6 +41,11 @@ class FamilyFile(_Table):
     format: Annotated[StrictInt, Field(ge=1)] = FORMAT
     name: str | None = None
     variables: Annotated[list[str], Field(min_length=1, max_length=MAX_VARIABLES)]
+    orders: tuple[Annotated[StrictInt, Field(le=0)], Annotated[StrictInt, Field(ge=0, le=MAX_ORDER)]] = (
+        -2,
+        2,
+    )
+    """Of the outputs, which keep their poles whatever the lowest is."""
     constants: dict[str, Text] = {}
     oneloop: OneLoopTable
     boundary: Annotated[list[PointTable], BeforeValidator(lambda v: v if isinstance(v, list) else [v])] = []

@@ -36,31 +36,29 @@ def boundary_points(sectors: Sectors, continuation: Continuation) -> Iterator[tu
         point = family.read_point(table.point, where)
         for factor in sectors.factors:
             if clearance(factor, family.coordinates(point)) < _ON_SURFACE:
-                raise InputError(
-                    f"{where}: lies on the singular surface {as_text(factor, family.names)[:200]} = 0. Move it."
-                )
+                surface = as_text(factor, family.names)[:200]
+                raise InputError(f"{where}: lies on the singular surface {surface} = 0. Move it off.")
         yield point, where
 
 
 def _clear_point(sectors: Sectors, signs: Sequence[int]) -> Point:
-    """Of some irregular points with these signs, the one that is farthest from its nearest singular surface."""
+    """Of some irregular points with these signs, the one that keeps clearest of the singular surfaces."""
     family, generator = sectors.family, random.Random(0)
-    scales = _scales(sectors)
-    points = [
-        tuple(
-            Exact(sign * scale * Fraction(601 + 2 * int(900 * generator.random()), 1024))
-            for sign, scale in zip(signs, scales, strict=True)
-        )
-        for _ in range(_TRIES)
-    ]
+    centre = [sign * scale for sign, scale in zip(signs, _scales(sectors), strict=True)]
+    points = [tuple(Exact(x * _irregular(generator)) for x in centre) for _ in range(_TRIES)]
     margins = [sorted(clearance(f, family.coordinates(point)) for f in sectors.factors) for point in points]
     best = max(range(_TRIES), key=lambda i: sum(math.log(margin + 1e-300) for margin in margins[i]))
     if margins[best] and margins[best][0] < _ON_SURFACE:
         raise InputError(
             f"{family.where}: constants: a relation between complex or irrational constants makes a "
-            "determinant vanish. Write the constants in terms of each other, so that the relation is explicit."
+            "determinant vanish. Write them in terms of each other, so that the relation is explicit."
         )
     return points[best]
+
+
+def _irregular(generator: random.Random) -> Fraction:
+    """From 0.6 to 2.3, and exact as a double. Python keeps ``random()`` the same in all its versions."""
+    return Fraction(601 + 2 * int(900 * generator.random()), 1024)
 
 
 def _scales(sectors: Sectors) -> list[Fraction]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from fractions import Fraction
+from itertools import accumulate
 from os import PathLike
 from typing import Any, NamedTuple
 
@@ -61,7 +62,7 @@ def solve(basis: Basis, point: Point, digits: int, order: int, where: str) -> So
         with ctx.workdps(working + 10):
             rows = [_master(basis, point, sector, order, (fine, trial)) for sector in basis.masters.values()]
             gain = _SAFETY * 10.0 ** (_TRIAL_DIGITS - working)
-            values, errors = zip(*(_with_errors(*row, gain) for row in rows), strict=True)
+            values, errors = zip(*(_with_errors(row, gain) for row in rows), strict=True)
             lowest = {sector: _lowest_order(sector, fine, trial, gain) for sector in fine}
         sizes = [max(abs(complex(value)) for value in row) for row in values]
         worst = max((max(row) / size for row, size in zip(errors, sizes, strict=True) if size), default=0.0)
@@ -76,7 +77,8 @@ def _flow_at(family: Family, point: Point, where: str) -> Flow:
     if not is_copositive([[-entry.im for entry in row] for row in cayley]):
         raise InputError(
             f"{where}: the imaginary parts contradict Feynman's prescription, so the integrals are not "
-            "defined. A mass squared needs a negative one, as in m^2 - I*m*Gamma, and an invariant a positive one."
+            "defined. A mass squared needs a negative one, as in m^2 - I*m*Gamma, and an invariant a "
+            "positive one."
         )
     sizes = [abs(entry.re) + abs(entry.im) for row in cayley for entry in row]
     if any(size and not Fraction(1, _LARGEST) < size < _LARGEST for size in sizes):
@@ -100,15 +102,12 @@ def _master(
     ]
 
 
-def _with_errors(
-    fine: list[Any], trial: list[Any], gain: float
-) -> tuple[tuple[Exact, ...], tuple[float, ...]]:
+def _with_errors(runs: list[list[Any]], gain: float) -> tuple[tuple[Exact, ...], tuple[float, ...]]:
     """A coefficient's error is scaled from the trial's largest up to its order, lest one be small by luck."""
-    differences = [
-        float(abs(a - b).mid()) + 10.0**-_TRIAL_DIGITS * float(abs(a).mid())
-        for a, b in zip(fine, trial, strict=True)
-    ]
-    errors = tuple(gain * max(differences[: power + 1]) for power in range(len(fine)))
+    fine, trial = runs
+    rounding = 10.0**-_TRIAL_DIGITS * max(float(abs(value).mid()) for value in fine)
+    differences = [float(abs(a - b).mid()) + rounding for a, b in zip(fine, trial, strict=True)]
+    errors = tuple(gain * difference for difference in accumulate(differences, max))
     return tuple(Exact(_fraction(value.real), _fraction(value.imag)) for value in fine), errors
 
 
@@ -116,9 +115,8 @@ def _lowest_order(
     sector: Sector, fine: dict[Sector, list[Series]], trial: dict[Sector, list[Series]], gain: float
 ) -> int:
     shift = max(len(sector) - 2, 0)  # a tadpole has its pole in every dimension
-    values, errors = _with_errors(
-        *([run[sector][shift][k] for k in range(POLE + 1)] for run in (fine, trial)), gain
-    )
+    runs = [[run[sector][shift][k] for k in range(POLE + 1)] for run in (fine, trial)]
+    values, errors = _with_errors(runs, gain)
     return next((k - POLE for k in range(POLE) if abs(complex(values[k])) > errors[-1]), 0)
 
 
