@@ -34,7 +34,7 @@ def bulirsch_stoer(quad: bool) -> Method:
         rounds.append(Round(abscissae, 2 * k + 1, math.hypot(*lagrange)))
         weights.append([Fraction(1, n), *(Fraction(m**2, n**2 - m**2) for m in reversed(used[:-1]))])
     scheme = make_scheme(rounds, weights)
-    return Method(scheme, 1e-8, 1e-32) if quad else Method(scheme, 1e-3, 1e-16)
+    return Method(scheme, 1e-6, 1e-32) if quad else Method(scheme, 1e-3, 1e-16)
 
 
 @kernel

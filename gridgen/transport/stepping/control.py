@@ -68,19 +68,20 @@ def follow_segment(kind: Value, work: Integrator, begin: complex, end: complex) 
     scheme, solution, dials, forms, v = work.scheme, work.solution, work.dials, work.geometry.forms, begin
     lay_cuts(forms, work.leg, begin, end, solution.roots, work.cuts)
     redraw(solution)
+    aim = _aim(scheme, dials[RELATIVE] / unit_of(kind))
     while v != end:
         distance, remaining = nearest_zero(work.leg, v), abs(end - v)
         pace = min(dials[PACE], remaining / distance)
         stop = end if pace < dials[PACE] else v + (end - v) * (pace * distance / remaining)
-        if stop == v or dials[PACE] < 1e-9 or dials[ALLOWANCE] <= 0:
+        if stop == v or dials[PACE] < 1e-14 or dials[ALLOWANCE] <= 0:
             return False
-        excess, k, noise = _try_step(kind, work, v, stop)
+        excess, k, noise = _try_step(kind, work, v, stop, min(aim + 2, len(scheme.order)))
         factor = min(4.0, max(0.2, 0.9 * math.pow(excess + 1e-300, -1 / scheme.order[k])))
         if excess <= 1:
             _accept(kind, work, pace, noise)
-            v, factor = stop, max(factor, 1.3) if k < scheme.aim else factor
+            v, factor = stop, max(factor, 1.3) if k < aim else factor
         if v != end:
-            dials[PACE] = min(FASTEST, pace * (factor if k <= scheme.aim else min(factor, 0.85)))
+            dials[PACE] = min(FASTEST, pace * (factor if k <= aim else min(factor, 0.85)))
     for r in span(0, forms.roots):
         phase = scalar(root_phase(forms, work.leg, work.cuts, r, cast(DOUBLE, end)))
         solution.roots[r] = phase / abs(phase)
@@ -88,11 +89,22 @@ def follow_segment(kind: Value, work: Integrator, begin: complex, end: complex) 
 
 
 @inlined
-def _try_step(kind: Value, work: Integrator, begin: complex, end: complex) -> tuple[float, int, float]:
+def _aim(scheme: Scheme, gain: float) -> int:
+    """The round in which a step should end: a late one, unless it amplifies round-off by more than this."""
+    aim = max(0, len(scheme.order) - 2)
+    while aim > len(scheme.order) // 2 and scheme.gain[aim] > gain:
+        aim -= 1
+    return aim
+
+
+@inlined
+def _try_step(
+    kind: Value, work: Integrator, begin: complex, end: complex, rounds: int
+) -> tuple[float, int, float]:
     """Returns the worst estimate over its tolerance, the last round, and the relative round-off."""
     scheme, stages, values, slots = work.scheme, work.stages, work.solution.values, work.geometry.forms.slot
     h, excess, noise, condition = cast(COMPLEX_QUAD, end) - begin, np.inf, 0.0, 1.0
-    for k in span(0, len(scheme.order)):
+    for k in span(0, rounds):
         for n in span(0, scheme.first_vector[k + 1] - scheme.first_vector[k] + 0):
             v = h * load(real(QUAD), scheme.abscissae, scheme.first_vector[k] + n) + begin
             condition = max(condition, evaluate_forms(work.geometry, work.leg, work.cuts, v, h, work.forms))
@@ -108,7 +120,7 @@ def _try_step(kind: Value, work: Integrator, begin: complex, end: complex) -> tu
         excess = _judge(kind, work, noise) if k >= scheme.earliest else np.inf
         if excess <= 1:
             return excess, k, noise
-    return excess, len(scheme.order) - 1, noise
+    return excess, rounds - 1, noise
 
 
 @inlined
@@ -116,7 +128,7 @@ def _judge(kind: Value, work: Integrator, noise: float) -> float:
     stages, dials, worst, largest = work.stages, work.dials, 0.0, 0.0
     for i in span(0, len(stages.terms)):
         largest = max(largest, stages.terms[i])
-    least = max(dials[ABSOLUTE], 1e-8 * unit_of(kind) * largest, 1e-300)  # for functions that start at 0
+    least = max(dials[ABSOLUTE], 1e-6 * dials[RELATIVE] * largest, 1e-300)  # for functions that start at 0
     for i in span(0, len(stages.terms)):
         y = scalar(load(QUAD, work.solution.values, i)) + scalar(load(kind, stages.change, i))
         allowed = max(least, dials[RELATIVE] * math.sqrt(y.real**2 + y.imag**2), noise * stages.terms[i])
@@ -140,6 +152,6 @@ def _accept(kind: Value, work: Integrator, pace: float, noise: float) -> None:
         change, error = load(kind, stages.change, i), stages.estimate[i]
         terms = stages.terms[i] + math.sqrt(scalar(abs2(change)))
         if not work.scheme.extrapolates:
-            error *= min(1.0, 2 * max(pace, math.sqrt(math.sqrt(100 * error / (terms + 1e-300)))))
+            error *= min(1.0, 4 * max(pace, math.sqrt(math.sqrt(100 * error / (terms + 1e-300)))))
         error += 0.5 * noise * terms
         store(solution.values, i, load(QUAD, solution.values, i) + change + blur(solution, i, error))

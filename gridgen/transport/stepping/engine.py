@@ -70,7 +70,8 @@ class SteppingEngine(Engine):
         batch = _blank(points, candidates, free, starts.high.shape[1], goal.quad)
         batch.status[candidates[:, 0] < 0] = Status.AMBIGUOUS_BRANCH
         batch.status[~np.isfinite(points).all(axis=(1, 2))] = Status.NON_FINITE_INPUT
-        tolerance = method.margin * np.array([goal.rtol, goal.atol])
+        margin = method.margin ** (2 if goal.quad and goal.thorough else 1)  # outputs may cancel digits
+        tolerance = margin * np.array([goal.rtol, goal.atol])
         tolerance *= _COARSEST / max(_COARSEST, *tolerance)
         tolerance[0] = max(tolerance[0], method.finest)
         start, test, allowance = (
@@ -123,7 +124,8 @@ class SteppingEngine(Engine):
         finest = self._methods[goal.quad].finest
         which = np.flatnonzero(batch.status == Status.TOLERANCE_MISSED)
         for _ in range(3):
-            which = which[(tolerance[which, 0] > finest) | (tolerance[which, 1] > finest * goal.atol)]
+            largest = np.abs(batch.high[which]).max(axis=1)
+            which = which[(tolerance[which, 0] > finest) | (tolerance[which, 1] > finest * largest)]
             if not which.size:
                 return
             before = _excess(batch, goal)[which]

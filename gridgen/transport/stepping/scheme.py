@@ -39,7 +39,6 @@ class Scheme(NamedTuple):
     order: np.ndarray
     gain: np.ndarray
     earliest: int  # the first round whose estimate is believed
-    aim: int  # the round in which a step should end
 
 
 class Method(NamedTuple):
@@ -74,7 +73,6 @@ def make_scheme(rounds: Sequence[Round], weights: Sequence[Sequence[Fraction]]) 
         order=np.array([float(each.order) for each in rounds]),
         gain=np.array([each.gain for each in rounds]),
         earliest=min(2, len(rounds) - 1),
-        aim=max(0, len(rounds) - 2),
     )
 
 

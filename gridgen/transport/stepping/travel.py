@@ -135,6 +135,8 @@ def _follow_piece(kind: Value, traveller: Traveller, outward: bool) -> int:
     work, polygon = traveller.integrator, traveller.polygon
     lay_path(work.leg, traveller.strategy, traveller.graph, polygon)
     last, singular = polygon.count[0] - 1, singular_origin(work.leg)
+    if singular and not outward and work.equation.functions.cyclic.any():
+        return _SINGULAR  # errors could grow as a power of 1 / v; the Evaluator takes a limit instead
     if singular and outward:
         leave_branch_points(work.geometry, work.leg, work.solution.roots)
     if singular:
@@ -170,19 +172,13 @@ def _gap(work: Integrator, unit: float) -> float:
 
 @kernel
 def _bridge(kind: Value, work: Integrator, gap: complex) -> bool:
-    """Whether the functions are constant between v = 0 and the gap. The errors take up what drift is left.
-
-    With an eps^0 part they need not be: a power of v can hide there, or grow out of the errors.
-    """
+    """Whether the functions are constant between v = 0 and the gap. The errors take up what drift is left."""
     stages, solution, slots, count = (
         work.stages,
         work.solution,
         work.geometry.forms.slot,
         len(work.equation.slot),
     )
-    for cyclic in work.equation.functions.cyclic:
-        if cyclic:
-            return False
     lay_cuts(work.geometry.forms, work.leg, gap, gap, solution.roots, work.cuts)
     evaluate_forms(work.geometry, work.leg, work.cuts, cast(QUAD, gap), cast(COMPLEX_QUAD, gap), work.forms)
     assemble(kind, work.equation, slots, work.forms, stages.entries[0])
