@@ -83,7 +83,7 @@ class Evaluator:
         self.masters = tuple(system.masters[master] for master in chosen.masters)
         self.variants = None if variants is None else Variants(variants, system)
         self._outputs = Outputs(system, chosen.outputs) if chosen.outputs else None
-        self._goal = self._goal._replace(low_parts=bool(chosen.outputs))
+        self._goal = self._goal._replace(low_parts=bool(chosen.outputs), eager=precision == "auto")
         self._kept, wanted = None, None
         if outputs is not None or max_order is not None:
             self._kept = chosen.masters
@@ -122,7 +122,7 @@ class Evaluator:
             np.any([result.status == Status.TOLERANCE_MISSED for result in results], axis=0)
         )
         if self.precision == "auto" and redo.size:
-            precise = self._goal._replace(quad=True, thorough=False)
+            precise = self._goal._replace(quad=True, thorough=False, eager=False)
             for result, better in zip(
                 results,
                 self._chain([each.take(redo) for each in varied], self.variants.parents, precise),
@@ -165,7 +165,7 @@ class Evaluator:
             return result
         for thorough in (False, True) if self.precision == "auto" else ():
             if (redo := np.flatnonzero(result.status == Status.TOLERANCE_MISSED)).size:
-                precise = goal._replace(quad=True, thorough=thorough)
+                precise = goal._replace(quad=True, thorough=thorough, eager=False)
                 better = self._transport(self._starts, targets.take(redo), precise)
                 round_to_double(better, self.rtol, self.atol)
                 result.put(redo, better, better.status <= Status.TOLERANCE_MISSED)
@@ -178,7 +178,7 @@ class Evaluator:
         scales = np.abs(self.boundaries.points[0])
         near = limits.neighbours(targets.points, np.where(scales > 0, scales, 1.0), step)
         around = _Targets(near, *(np.repeat(array, len(near) // len(where), axis=0) for array in targets[1:]))
-        values = self._transport(self._starts, around, self._goal._replace(quad=True))
+        values = self._transport(self._starts, around, self._goal._replace(quad=True, eager=False))
         limits.fill_limits(result, where, values, self.rtol, self.atol)
 
     def _chain(self, variants: list[_Targets], parents: list[int], goal: Goal) -> list[Result]:

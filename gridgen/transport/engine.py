@@ -37,6 +37,8 @@ class Goal(NamedTuple):
     """In quad, whether to aim at all its digits, or just at five more than double would."""
     low_parts: bool = False
     """Return them in double too. Masters that hardly change keep digits there, which outputs may need."""
+    eager: bool = False
+    """Scale atol down with an output that is small at all orders, as outputs with a dimension can be."""
 
 
 def pack_points(high: np.ndarray, low: np.ndarray | None = None) -> np.ndarray:

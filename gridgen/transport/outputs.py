@@ -121,7 +121,16 @@ class Outputs:
         out = Values(
             np.empty(shape, complex), np.empty((shape[0] * goal.quad, shape[1]), complex), np.empty(shape)
         )
-        _combine(self._local.setup, points, masters, status, float(goal.rtol), float(goal.atol), out)
+        _combine(
+            self._local.setup,
+            points,
+            masters,
+            status,
+            float(goal.rtol),
+            float(goal.atol),
+            self.shape[1] * goal.eager,
+            out,
+        )
         return out
 
 
@@ -133,6 +142,7 @@ def _combine(
     status: np.ndarray,
     rtol: float,
     atol: float,
+    eager: int,  # the orders of an output, if the goal is eager
     out: Values,
 ) -> None:
     table, line, numbers, noise = setup.table, setup.line, setup.numbers, setup.noise
@@ -154,8 +164,25 @@ def _combine(
                 out.low[p, c] = scalar(low(value)) if exists else missing
             if table.known[c] and status[p] <= _MISSED and not error <= atol + rtol * modulus(scalar(value)):
                 status[p] = _MISSED if exists else _SINGULAR
+        for output in span(0, len(table.known) // eager if eager and status[p] == _OK else 0):
+            cells = slice(output * eager, (output + 1) * eager)
+            if _is_coarse(out.high[p, cells], out.errors[p, cells], rtol, atol):
+                status[p] = _MISSED
         for slot in span(0, masters.low.shape[1] * (len(masters.low) > len(out.low))):
             masters.errors[p, slot] += rounding(_master(masters, p, slot))
+
+
+@inlined
+def _is_coarse(values: np.ndarray, errors: np.ndarray, rtol: float, atol: float) -> bool:
+    """Whether an output misses the tolerance with atol relative to its largest order."""
+    largest, excess = 0.0, 0.0
+    for k in span(0, len(values)):
+        if errors[k] >= 0:  # not NaN
+            largest, excess = (
+                max(largest, size(values[k])),
+                max(excess, errors[k] - rtol * modulus(values[k])),
+            )
+    return excess > atol * largest
 
 
 @inlined

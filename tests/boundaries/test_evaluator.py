@@ -81,6 +81,12 @@ def test_auto_redoes_only_the_points_that_miss():
         )
 
 
+def test_auto_keeps_the_digits_of_an_output_far_below_atol():
+    system = dilogarithm(outputs={"tiny": "(log/eps + 2*(x - 1)/(x + 1)*one)/10^20"})
+    values, errors = Evaluator(system)([1.0001]).output("tiny", 0)
+    assert errors[0] < 1e-10 * abs(values[0])
+
+
 def test_digits_of_the_boundary_limit_the_result():
     values = [[1, 0, "1", "0"], [2, 1, "0.693147", "0"], [3, 2, "0.582241", "0"]]
     result = Evaluator(dilogarithm(boundary=[{"point": {"x": "1/2"}, "values": values}]))([0.01])
