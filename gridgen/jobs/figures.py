@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
@@ -51,7 +52,6 @@ class View:
         self.grid, self.reference = grid, reference
         self.coefficients = _coefficients(grid, names, order)
         """Pairs of a name and a power of eps."""
-        self.orders = np.array([power for _, power in self.coefficients])
         count = len(grid.variants or ()) or 1
         if variant is not None and not 1 <= variant <= count:
             raise InputError(f"--variant: the store has {count}. Choose from 1 to {count}.")
@@ -61,11 +61,20 @@ class View:
         run = grid.store.manifest.settings.get("run", {})
         self.rtol, self.atol = run.get("rtol", 1e-10), run.get("atol", 1e-14)
         width = count * (len(grid.masters) + len(grid.outputs)) * len(grid.orders)
-        self._rows = max(1, min(_BATCH_POINTS, _BATCH_COEFFICIENTS // max(width, 1)))
+        self.batch_size = max(1, min(_BATCH_POINTS, _BATCH_COEFFICIENTS // max(width, 1)))
+
+    def curves(self) -> View:
+        """The first variant of the first few names, each at its highest order."""
+        few = copy.copy(self)
+        few.variants, few.coefficients = (
+            self.variants[:1],
+            list(dict(self.coefficients).items())[:_MOST_CURVES],
+        )
+        return few
 
     def spans(self) -> Iterator[np.ndarray]:
-        for start in range(0, len(self.grid), self._rows):
-            yield np.arange(start, min(start + self._rows, len(self.grid)))
+        for start in range(0, len(self.grid), self.batch_size):
+            yield np.arange(start, min(start + self.batch_size, len(self.grid)))
 
     def points(self, rows: np.ndarray) -> np.ndarray:
         """[point, chosen variant, variable]"""
@@ -120,14 +129,15 @@ class Digits(NamedTuple):
 
 
 def count_digits(view: View) -> Digits:
-    powers: list[int | None] = [None, *np.unique(view.orders).tolist()]
+    orders = np.array([power for _, power in view.coefficients])
+    powers: list[int | None] = [None, *np.unique(orders).tolist()]
     counts = {power: np.zeros(MOST_DIGITS * BINS + 1, int) for power in powers}
     failed = 0
     for batch in map(view.read, view.spans()):
         digits = view.digits(batch)
         failed += int(np.isnan(digits).any(axis=1).sum())
         for power, histogram in counts.items():
-            worst = np.nan_to_num(digits if power is None else digits[:, view.orders == power]).min(axis=1)
+            worst = np.nan_to_num(digits if power is None else digits[:, orders == power]).min(axis=1)
             histogram += np.bincount((worst * BINS).astype(int), minlength=len(histogram))
     return Digits(counts, _require_points(view, int(counts[None].sum())), failed)
 
@@ -179,8 +189,7 @@ def values_along(view: View, axis: str, at: Mapping[str, str]) -> Profile:
     """The line of samples nearest to ``at``, for the first chosen variant and the highest chosen order."""
     grid = view.grid
     variable, imaginary = _axis(grid, axis, "--along")
-    if len(view.variants) > 1:
-        view.variants = view.variants[:1]
+    view = view.curves()
     anchor = _anchor(view, at)
     free = np.arange(2 * len(grid.variables)) == 2 * variable + imaginary
     on_line = (rows[(_parts(view, rows) == anchor)[:, ~free].all(axis=1)] for rows in view.spans())
@@ -192,10 +201,7 @@ def values_along(view: View, axis: str, at: Mapping[str, str]) -> Profile:
         )
     rows = rows if is_line else np.arange(len(grid))
     rows = rows[:: math.ceil(len(rows) / _MOST_DOTS)]
-    highest = dict(view.coefficients)
-    kept = [view.coefficients.index(pair) for pair in highest.items()][:_MOST_CURVES]
-    view.coefficients = [view.coefficients[index] for index in kept]
-    parts = map(view.read, np.array_split(rows, math.ceil(len(rows) / view._rows)))
+    parts = map(view.read, np.array_split(rows, math.ceil(len(rows) / view.batch_size)))
     batch = Batch(*map(np.concatenate, zip(*parts, strict=True)))
     _require_points(view, len(batch.status))
     coordinate = (batch.points.imag if imaginary else batch.points.real)[:, variable]

@@ -35,6 +35,14 @@ _BUILT_IN = {"Pi": np.float64(math.pi), "pi": np.float64(math.pi), "I": np.compl
 _BUILT_IN["Degree"] = np.float64(math.pi / 180)
 
 
+def named_numbers(system: System) -> dict[str, Any]:
+    """The constants of a system, and the built-in ones whose names it does not use."""
+    return {name: value for name, value in _BUILT_IN.items() if name not in system.variables} | {
+        name: np.complex128(complex(value)) if value.im else np.float64(value.re)
+        for name, value in system.constants.items()
+    }
+
+
 class Cuts:
     """A point passes if every inequality holds. One with an undefined side, such as sqrt(-1), does not.
 
@@ -43,13 +51,7 @@ class Cuts:
 
     def __init__(self, texts: Sequence[str], system: System, tie: float = 0.0) -> None:
         self._cuts = [_Cut(text, tie) for text in texts]
-        self._constants: dict[str, Any] = {
-            name: x for name, x in _BUILT_IN.items() if name not in system.variables
-        }
-        self._constants |= {
-            name: np.complex128(complex(value)) if value.im else np.float64(value.re)
-            for name, value in system.constants.items()
-        }
+        self._constants = named_numbers(system)
 
     def __bool__(self) -> bool:
         return bool(self._cuts)
@@ -67,12 +69,67 @@ class Cuts:
         return InputError(f"samples.cuts: none of the {count:,} points passes {texts}. Check their signs.")
 
 
-class _Cut:
+class Arithmetic:
+    """Evaluates expressions on arrays, in double precision. ``where`` is the place that messages name."""
+
+    def __init__(self, where: str) -> None:
+        self._where = where
+
+    def parse(self, text: str) -> Node:
+        return parse_expression(_square_calls(text), self._where)
+
+    def real(self, value: Any) -> Any:
+        if np.iscomplexobj(value) and np.any((value.imag != 0) & np.isfinite(value)):
+            raise InputError(f"{self._where}: complex numbers have no order. Use re(), im() or abs().")
+        return np.real(value)
+
+    def value(self, node: Node, names: Mapping[str, Any]) -> Any:
+        if isinstance(node, Number):
+            if abs(node.value) > 1e308:
+                raise InputError(f"{self._where}: a number is too large. Keep it below 1e308.")
+            return np.float64(node.value)
+        if isinstance(node, Symbol):
+            if node.name not in names:
+                known = ", ".join(name for name in names if name not in _BUILT_IN)
+                raise InputError(f"{self._where}: {node.name!r} is unknown. You may use {known}.")
+            return names[node.name]
+        if node.head == "Times":
+            return self._product(node.args, names)
+        return self._apply(node.head, [self.value(argument, names) for argument in node.args])
+
+    def _product(self, factors: Iterable[Node], names: Mapping[str, Any]) -> Any:
+        """Divides rather than multiplying by a reciprocal, so that s/49 is 1 at s = 49."""
+        product = np.float64(1)
+        for factor in factors:
+            if isinstance(factor, Call) and factor.head == "Power":
+                base, exponent = (self.value(argument, names) for argument in factor.args)
+                inverse = np.ndim(exponent) == 0 and exponent == -1
+                product = product / base if inverse else product * _power(base, exponent)
+            else:
+                product = product * self.value(factor, names)
+        return product
+
+    def _apply(self, head: str, arguments: list[Any]) -> Any:
+        if head == "Plus":
+            return sum(arguments)
+        if head == "Power" and len(arguments) == 2:
+            return _power(*arguments)
+        if head.lower() in _EXTREMES and arguments:
+            return functools.reduce(_EXTREMES[head.lower()], map(self.real, arguments))
+        if head.lower() in _FUNCTIONS and len(arguments) == 1:
+            return _FUNCTIONS[head.lower()](arguments[0])
+        raise InputError(
+            f"{self._where}: {head} with {len(arguments)} argument(s) is unknown. "
+            f"You may use {', '.join(_FUNCTIONS)} of one argument, and min and max."
+        )
+
+
+class _Cut(Arithmetic):
     """A chain of inequalities, such as 0 < -t <= s."""
 
     def __init__(self, text: str, tie: float) -> None:
         self.text, self._tie = text, tie
-        self._where = f"samples.cuts, {text!r}"
+        super().__init__(f"samples.cuts, {text!r}")
         pieces = _RELATION.split(text)
         sides, self._relations = pieces[::2], pieces[1::2]
         if len(sides) < 2 or any(
@@ -82,7 +139,7 @@ class _Cut:
                 f"{self._where}: a cut compares expressions with <, <=, >, >= or !=, as in '0 < -t < s'. "
                 "List several cuts to require them all."
             )
-        self._sides = [parse_expression(_square_calls(side), self._where) for side in sides]
+        self._sides = [self.parse(side) for side in sides]
 
     def holds(self, names: Mapping[str, Any]) -> Any:
         sides = [self._side(side, names) for side in self._sides]
@@ -97,56 +154,11 @@ class _Cut:
     def _side(self, node: Node, names: Mapping[str, Any]) -> tuple[Any, Any]:
         """The value of a side, and how far from it another still counts as equal."""
         summands = node.args if isinstance(node, Call) and node.head == "Plus" else (node,)
-        terms = [self._value(term, names) for term in summands]
-        value = self._real(sum(terms))
+        terms = [self.value(term, names) for term in summands]
+        value = self.real(sum(terms))
         if not self._tie:
             return value, 0.0
         return value, np.where(np.isfinite(value), self._tie * sum(map(np.abs, terms)), 0.0)
-
-    def _real(self, value: Any) -> Any:
-        if np.iscomplexobj(value) and np.any((value.imag != 0) & np.isfinite(value)):
-            raise InputError(f"{self._where}: complex numbers have no order. Use re(), im() or abs().")
-        return np.real(value)
-
-    def _value(self, node: Node, names: Mapping[str, Any]) -> Any:
-        if isinstance(node, Number):
-            if abs(node.value) > 1e308:
-                raise InputError(f"{self._where}: a number is too large. Keep it below 1e308.")
-            return np.float64(node.value)
-        if isinstance(node, Symbol):
-            if node.name not in names:
-                known = ", ".join(name for name in names if name not in _BUILT_IN)
-                raise InputError(f"{self._where}: {node.name!r} is unknown. A cut may use {known}.")
-            return names[node.name]
-        if node.head == "Times":
-            return self._product(node.args, names)
-        return self._apply(node.head, [self._value(argument, names) for argument in node.args])
-
-    def _product(self, factors: Iterable[Node], names: Mapping[str, Any]) -> Any:
-        """Divides rather than multiplying by a reciprocal, so that s/49 is 1 at s = 49."""
-        product = np.float64(1)
-        for factor in factors:
-            if isinstance(factor, Call) and factor.head == "Power":
-                base, exponent = (self._value(argument, names) for argument in factor.args)
-                inverse = np.ndim(exponent) == 0 and exponent == -1
-                product = product / base if inverse else product * _power(base, exponent)
-            else:
-                product = product * self._value(factor, names)
-        return product
-
-    def _apply(self, head: str, arguments: list[Any]) -> Any:
-        if head == "Plus":
-            return sum(arguments)
-        if head == "Power" and len(arguments) == 2:
-            return _power(*arguments)
-        if head.lower() in _EXTREMES and arguments:
-            return functools.reduce(_EXTREMES[head.lower()], map(self._real, arguments))
-        if head.lower() in _FUNCTIONS and len(arguments) == 1:
-            return _FUNCTIONS[head.lower()](arguments[0])
-        raise InputError(
-            f"{self._where}: {head} with {len(arguments)} argument(s) is unknown. "
-            f"A cut may use {', '.join(_FUNCTIONS)} of one argument, and min and max."
-        )
 
 
 def _square_calls(text: str) -> str:

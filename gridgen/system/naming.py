@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
 
 from gridgen.system.model import EvenForm, Exact, Polynomial, System
+from gridgen.system.numbers import to_fraction
 
 
 def listing(names: Iterable[str], limit: int = 6) -> str:
@@ -16,9 +18,21 @@ def listing(names: Iterable[str], limit: int = 6) -> str:
     return " and ".join(filter(None, (", ".join(names[:-1]), *names[-1:])))
 
 
+def unit(polynomial: Polynomial) -> Fraction:
+    """What to divide a factor by, so that constants such as masses do not leave it with huge integers."""
+    largest = max(abs(to_fraction(coefficient)) for coefficient in polynomial.coeffs())
+    return Fraction(1) if _is_short(largest) else largest
+
+
 def shortened(polynomial: Polynomial, limit: int = 70) -> str:
-    text = str(polynomial)
-    return text if len(text) <= limit else text[:limit].rpartition(" ")[0] + " ..."
+    """The polynomial over its ``unit``, with rounded coefficients."""
+    scale, monomial = unit(polynomial), polynomial.context().term
+    terms = (
+        f"{float(to_fraction(coefficient) / scale):.6g}*{monomial(1, powers)}".removesuffix("*1")
+        for powers, coefficient in polynomial.terms()
+    )
+    text = re.sub(r"(?<![\w.])(?<!e[-+])(?<!\^)1\*", "", " + ".join(terms)).replace("+ -", "- ")
+    return text if len(text) <= limit else text[: max(text.rfind(" ", 0, limit), 0) or limit] + " ..."
 
 
 def form_name(system: System, form: int) -> str:
