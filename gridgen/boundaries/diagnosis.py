@@ -102,7 +102,7 @@ class _Doctor:
             if not flat and (defect := defect_at(system, known)):
                 yield Finding(ERROR, "integrability", f"equation: {describe(system, defect)}")
                 return
-            if missed := np.count_nonzero(result.status == Status.TOLERANCE_MISSED):
+            if missed := int(np.sum(result.status == Status.TOLERANCE_MISSED)):
                 yield Finding(WARNING, "digits", f"{where}: {self._too_few_digits(boundary, missed)}")
 
     def agreement(self) -> Iterator[Finding]:

@@ -146,9 +146,11 @@ def draw_profile(view: View, profile: Profile, axis: str) -> Figure:
     ):
         axes.set_ylabel(label)
     for axes, part in zip(panels, (profile.values.real, profile.values.imag), strict=False):
-        sizes = np.abs(part[np.isfinite(part) & (part != 0)])
+        sizes = np.abs(part[np.abs(part) > 10 * profile.errors])
         if len(sizes) and sizes.max() > 1e3 * np.median(sizes):
-            axes.set_yscale("symlog", linthresh=10 ** math.floor(math.log10(np.quantile(sizes, 0.1))))
+            axes.set_yscale(
+                "symlog", linscale=1.5, linthresh=10 ** math.floor(math.log10(np.quantile(sizes, 0.1)))
+            )
             axes.yaxis.get_major_locator().set_params(numticks=7)
     if (profile.errors > 0).any():
         panels[2].set_yscale("log")
@@ -186,16 +188,15 @@ def _draw_stage(axes: Axes, stage: Stage, system: System) -> None:
     axes.plot(1, 0, "s", color="black", markersize=5, label="end")
     distance = np.abs(stage.zeros - stage.zeros.real.clip(0, 1))
     reach = max(0.55, min(1.2 * distance.min(), 6.0) if len(distance) else 0)
-    gaps: dict[int, float] = {}
-    for j in np.argsort(distance)[: np.count_nonzero(distance < reach)]:
-        gaps.setdefault(stage.factors[j], distance[j])
-    named = list(gaps)[: len(_MARKERS)]
+    nearby = list(dict.fromkeys(stage.factors[j] for j in np.argsort(distance) if distance[j] < reach))
+    named = nearby[: len(_MARKERS)]
     for factor, colour, marker in zip(named, _COLOURS, _MARKERS, strict=False):
         own, text = stage.zeros[np.equal(stage.factors, factor)], shortened(system.factors[factor], 24)
         label = f"factor{factor + 1}" if text.endswith("...") else _raised(text)
-        label += f" ({gaps[factor]:.1g} away)" if 0 < gaps[factor] < 0.05 else ""
+        to_end = np.minimum(np.abs(own), np.abs(own - 1)).min()
+        label += f", {to_end:.1g} from an end" if to_end < 0.02 else ""
         axes.plot(own.real, own.imag, marker, color=colour, markersize=8, markeredgewidth=1.6, label=label)
-    if len(gaps) > len(named):
+    if len(nearby) > len(named):
         rest = stage.zeros[~np.isin(stage.factors, named)]
         axes.plot(rest.real, rest.imag, ".", color="0.55", markersize=4, label="other factors")
     axes.set(xlim=(-reach, 1 + reach), ylim=(-reach, reach), xlabel="Re $v$", ylabel="Im $v$")
