@@ -3,7 +3,8 @@
     z_0 = 0,    z_1 = h f'(0, y) / n,    z_(m+1) = z_(m-1) + 2 h f'(m / n, y + z_m) / n
 
 The error of z_n is a series in 1 / n^2, so round k of Neville's table, counted from 0, has order 2 k + 2.
-The table holds changes, not values, which keeps the round-off that it amplifies small.
+The table holds changes, not values, which keeps the round-off that it amplifies small. The last correction
+can be small by accident, so the estimate is at least what the two before it lead one to expect.
 """
 
 from __future__ import annotations
@@ -68,4 +69,6 @@ def _extend_table(kind: Value, scheme: Scheme, k: int, stages: Stages, i: int) -
         value = value + correction
     store(stages.rows[_TABLE + k], i, value)
     store(stages.change, i, value)
-    stages.estimate[i] = math.sqrt(scalar(abs2(correction)))
+    latest, past = math.sqrt(scalar(abs2(correction if k else value))), stages.past[i]
+    expected = past[0] * min(0.03, 0.5 * past[0] / (past[1] + 1e-300)) if k > 1 else 0.0
+    stages.estimate[i], past[0], past[1] = 2 * max(latest, expected), latest, past[0]

@@ -110,7 +110,8 @@ class SteppingEngine(Engine):
             again = (status > Status.SINGULAR) & free
             tries.test[which[again]] = TRACKING
             status[again] = self._try(run, which[again])
-            which = which[status == Status.NO_PATH]
+            astray = free & (status > Status.SINGULAR) & (bend > 0)  # the bend may have crossed a threshold
+            which = which[(status == Status.NO_PATH) | astray]
 
     def _stays_in_tube(self, sources: np.ndarray, targets: np.ndarray) -> np.ndarray:
         """Whether the masters are analytic at every corner between a start and a target in the tube."""

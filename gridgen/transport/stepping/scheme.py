@@ -58,6 +58,7 @@ class Stages(NamedTuple):
     argument: np.ndarray  # [function]: where the right-hand side is evaluated
     change: np.ndarray  # [function]
     estimate: np.ndarray  # [function]: the error of the embedded result of lower order
+    past: np.ndarray  # [function, 2]: the estimates of the two rounds before
     terms: np.ndarray  # [function]: the size of the change before cancellation
 
 
@@ -86,6 +87,7 @@ def make_stages(equation: Equation, scheme: Scheme) -> Stages:
         aligned(count * width),
         aligned(count * width),
         np.zeros(count),
+        np.zeros((count, 2)),
         np.zeros(count),
     )
 

@@ -82,8 +82,7 @@ def climb(geometry: Geometry, target: np.ndarray, test: int, n: int, stairs: Sta
         moves |= _differs(corner[n], target, v)
     if not moves:
         return n
-    leaves, arrives = _step_off(geometry, corner[n], target, leg, begin), False
-    if leaves:
+    if _step_off(geometry, corner[n], target, leg, begin):
         n += 1
         place(begin, begin, 0.0, corner[n])
     arrives = _step_off(geometry, target, begin, leg, end)
