@@ -97,7 +97,7 @@ def planning(folder, points, precision):
     print(f"{layout.rows:,} points in {layout.chunks:,} chunks: {seconds:.2f} s ({spent:.2f} s of CPU)")
     with (
         local_client(2) as client,
-        closing(dispatch(client, abs, np.arange(layout.chunks), lambda: 6)) as ends,
+        closing(dispatch(client, abs, range(layout.chunks), lambda: 6)) as ends,
     ):
         next(filter(None, ends))
         tasks = client.run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.tasks))

@@ -22,8 +22,11 @@ import subprocess
 import sys
 import tempfile
 import time
+import traceback
 from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 
@@ -74,9 +77,9 @@ class Missed(Exception):
 class Trial:
     """One store, and the processes that work on it."""
 
-    def __init__(self, root, operation, chance, stack, place=None):
+    def __init__(self, root, operation, chance, stack, place):
         self.root, self.operation, self.chance, self.stack = root, operation, chance, stack
-        self.store = (place or root) / "trial.zarr"
+        self.store = place / "trial.zarr"
         self.profile, self.scheduler, self.workers = "local", None, []
         stack.callback(shutil.rmtree, self.store, ignore_errors=True)
         if earlier := OPERATIONS[: OPERATIONS.index(operation)]:
@@ -91,7 +94,7 @@ class Trial:
     def start_cluster(self):
         with socket.create_server((LOOPBACK, 0)) as server:
             port = server.getsockname()[1]
-        self.profile, address = self.root / "profile.toml", f"tcp://{LOOPBACK}:{port}"
+        self.profile, address = self.root / f"profile-{os.getpid()}.toml", f"tcp://{LOOPBACK}:{port}"
         self.profile.write_text(f'[cluster]\nkind = "scheduler"\naddress = "{address}"')
         self.scheduler = self.fork(serve, Scheduler, {"port": port})
         options = {"scheduler_ip": address, "nthreads": 1, "memory_limit": 0}
@@ -310,7 +313,7 @@ def load_everything(root):
 def make_undisturbed_stores(root):
     for operation in OPERATIONS:
         with ExitStack() as stack:
-            trial = Trial(root, operation, None, stack)
+            trial = Trial(root, operation, None, stack, root)
             trial.start_cluster()
             expect(trial.start_driver(), DONE)
             trial.store.rename(root / f"{operation}.zarr")
@@ -320,7 +323,6 @@ def make_undisturbed_stores(root):
 
 @contextmanager
 def small_disk(path):
-    path.mkdir()
     subprocess.run(["mount", "-t", "tmpfs", "-o", "size=8m", "tmpfs", path], check=True)
     try:
         yield path
@@ -328,20 +330,36 @@ def small_disk(path):
         subprocess.run(["umount", "--lazy", path], check=True)
 
 
-def strike(fault, operation, root, disk, chance):
+def strike(fault, operation, root, chance):
     """Whether the fault struck before the work was done."""
     with ExitStack() as stack, suppress(Missed):
-        trial = Trial(root, operation, chance, stack, disk if fault == "disk full" else None)
+        place = Path(stack.enter_context(tempfile.TemporaryDirectory(dir=root)))
+        if fault == "disk full":
+            stack.enter_context(small_disk(place))
+        trial = Trial(root, operation, chance, stack, place)
         FAULTS[fault](trial)
         trial.check_outcome()
         return True
     return False
 
 
+def run_trial(root, seed, faults, number):
+    """The trial's fault, and whether it passed."""
+    chance, fault = random.Random(f"{seed} {number}"), faults[number % len(faults)]
+    operation, verdict = chance.choice(("run", *OPERATIONS)), "passed"
+    try:
+        assert any(strike(fault, operation, root, chance) for _ in range(20)), "the fault never struck"
+    except Exception:
+        verdict = f"FAILED\n{traceback.format_exc()}"
+    print(f"trial {number}: {fault} in {operation}: {verdict}", file=sys.stderr, flush=True)
+    return fault, verdict == "passed"
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--trials", type=int, default=200)
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--jobs", type=int, default=1, help="trials at once")
     parser.add_argument("--fault", action="append", choices=FAULTS, help="only these; may be repeated")
     parser.add_argument("--unshared", action="store_true", help=argparse.SUPPRESS)
     options = parser.parse_args()
@@ -349,23 +367,19 @@ def main():
         unshare = ["unshare", "--mount", *([] if os.geteuid() == 0 else ["--map-root-user"])]
         os.execvp("unshare", [*unshare, sys.executable, *sys.argv, "--unshared"])
 
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the forked processes are ended too
     logging.disable(logging.CRITICAL)
     dask.config.set(QUIET_CONFIG)
-    faults, passed = options.fault or list(FAULTS), Counter()
-    with tempfile.TemporaryDirectory() as name, small_disk(Path(name) / "disk") as disk:
+    with tempfile.TemporaryDirectory() as name:
         load_everything(Path(name))
         make_undisturbed_stores(Path(name))
-        for number in range(options.trials):
-            chance, fault = random.Random(f"{options.seed} {number}"), faults[number % len(faults)]
-            operation = chance.choice(("run", *OPERATIONS))
-            print(f"trial {number}: {fault} in {operation}", file=sys.stderr, flush=True)
-            assert any(strike(fault, operation, Path(name), disk, chance) for _ in range(20)), (
-                "it never struck"
-            )
-            passed[fault] += 1
+        trial = partial(run_trial, Path(name), options.seed, options.fault or list(FAULTS))
+        with ProcessPoolExecutor(options.jobs, FORK) as pool:
+            passed = Counter(fault for fault, good in pool.map(trial, range(options.trials)) if good)
     for fault, count in passed.items():
         print(f"{count:5}  {fault}")
-    print(f"{passed.total():5}  trials ended bit-identical to an undisturbed run")
+    print(f"{passed.total():5}  of {options.trials} trials ended bit-identical to an undisturbed run")
+    sys.exit(passed.total() != options.trials)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 # The driver of one grid on the cluster of cluster.yaml. Put the job file and its inputs in a ConfigMap:
 #     kubectl create configmap gridgen-job --from-file=job.toml --from-file=system.toml
-# and set STORE. A restarted pod resumes; one that comes within a minute of a crash is refused and tried again.
+# and set STORE. A restarted pod resumes.
 apiVersion: v1
 kind: ConfigMap
 metadata:

@@ -29,7 +29,7 @@ class Run(BaseModel):
     repaired_chunks: int = 0
     seconds: float = 0.0
     compute_seconds: float = 0.0
-    """From the first task to the last result."""
+    """From the first task to the last result, less the time without any worker."""
 
     @classmethod
     def begin(cls) -> Run:

@@ -31,6 +31,8 @@ from gridgen.system.model import System
 if TYPE_CHECKING:
     from gridgen.boundaries.grid import BoundaryGrid
 
+_MOST_THREADS = 8  # the driver's machine may be a login node
+
 Progress = Callable[[str, int, int | None], None]
 """Called with a stage's name, how much of it is done, and its total if that is known."""
 
@@ -58,11 +60,11 @@ def verify_and_repair(store: Store, progress: Progress) -> Survey:
     return found
 
 
-def ensure_boundaries(store: Store, progress: Progress) -> None:
+def ensure_boundaries(store: Store, progress: Progress, workers: int | None) -> None:
     if BOUNDARIES in store.manifest.attachments:
         return
     try:
-        store.attach(BOUNDARIES, _boundary_file(store, progress))
+        store.attach(BOUNDARIES, _boundary_file(store, progress, workers))
     except InputError:
         store.abandon()  # its system is at fault, and it must not stand in the way of the corrected job
         raise
@@ -76,9 +78,17 @@ def boundaries_for_job(job: Job, size: int | None, progress: Progress) -> Bounda
 
 
 def build_boundaries(
-    system: System, spec: JobSpec, samples: Samples, count: int, size: int | None, progress: Progress
+    system: System,
+    spec: JobSpec,
+    samples: Samples,
+    count: int,
+    size: int | None,
+    progress: Progress,
+    workers: int | None = None,
 ) -> BoundaryGrid:
     """A grid for the first ``count`` samples under the first variant, from which the others continue."""
+    from dask.system import CPU_COUNT
+
     from gridgen.boundaries.build import build_boundary_grid
     from gridgen.boundaries.variants import Variants
 
@@ -87,13 +97,15 @@ def build_boundaries(
     pilot, size = samples.pilot(count), spec.boundaries.size if size is None else size
     if spec.variants is not None:
         pilot = next(Variants(spec.variants, system).apply(pilot))[0]
-    return build_boundary_grid(system, pilot, expected_count(count, is_adaptive(spec.samples)), size, report)
+    count = expected_count(count, is_adaptive(spec.samples))
+    threads = min(workers or CPU_COUNT, CPU_COUNT, _MOST_THREADS)
+    return build_boundary_grid(system, pilot, count, size, report, threads=threads)
 
 
-def _boundary_file(store: Store, progress: Progress) -> bytes:
+def _boundary_file(store: Store, progress: Progress, workers: int | None = None) -> bytes:
     system, file = decode_system(store.attachment(SYSTEM)), io.BytesIO()
     samples = StoredSamples(store, system)
-    build_boundaries(system, stored_job(store), samples, job_count(store), None, progress).save(file)
+    build_boundaries(system, stored_job(store), samples, job_count(store), None, progress, workers).save(file)
     return file.getvalue()
 
 

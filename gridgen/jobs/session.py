@@ -25,6 +25,7 @@ from gridgen.store.survey import Survey, damaged_files, survey
 
 FAILURES_IN_A_ROW = 20
 """After this many, the fault is not in the chunks, and the run stops."""
+_VISIBLE_SECONDS = 90.0
 
 
 class Stopped(KeyboardInterrupt):
@@ -52,6 +53,7 @@ class Session:
             while True:
                 if not found.done.all():
                     self._compute(self._executor or self._start(found, stack), found)
+                    self._confirm()
                 if not self._store.manifest.growing:
                     break
                 self._announce("refining", 0, None)
@@ -62,7 +64,7 @@ class Session:
         """Do all that must come before the tasks of an array, so that they agree on the boundary grid."""
         with self._recorded(success="prepared"):
             found = self._verify()
-            self._warm_up()
+            self._warm_up(self._placement.workers)
             if found.done.all() and self._store.manifest.growing:
                 refine_once(self._store)
 
@@ -108,17 +110,17 @@ class Session:
             raise GridgenError(str(error)) from None
         return found
 
-    def _warm_up(self) -> None:
+    def _warm_up(self, workers: int | None) -> None:
         from gridgen.jobs.worker import ChunkWorker
 
-        ensure_boundaries(self._store, self._announce)
+        ensure_boundaries(self._store, self._announce, workers)
         self._announce("loading the kernels (compiled on first use)", 0, None)
         ChunkWorker(self._store).warm_up()  # once, so that workers find them in the cache
 
     def _start(self, found: Survey, stack: ExitStack) -> Executor:
         manifest = self._store.manifest
         options = self._placement.cluster(manifest.settings, self._store.location)
-        self._warm_up()
+        self._warm_up(options.workers)
         self._announce("starting workers", 0, None)
         most = options.workers if manifest.growing else int((~found.done).sum())
         opened = open_executor(options, self._placement.client, self._store, most or 1)
@@ -128,21 +130,34 @@ class Session:
     def _compute(self, executor: Executor, found: Survey) -> None:
         run, layout, failures = self._run, self._store.manifest.results, Failures(self._store)
         chunks: Sequence[int] = np.flatnonzero(~found.done)  # type: ignore[assignment]
-        done, began = found.tally.points, time.monotonic() - run.compute_seconds
+        done, seconds, looked = found.tally.points, run.compute_seconds, time.monotonic()
         self._announce("computing points", done, layout.rows)
         with closing(executor.compute(self._store, run.id, chunks)) as outcomes:
             for outcome in outcomes:
+                waiting, now = outcome is None and not executor.workers, time.monotonic()
+                seconds, looked = seconds + (0 if waiting else now - looked), now  # a queue is no slowness
                 run.workers = max(run.workers, executor.workers)
                 if outcome is not None and outcome.error is None:
                     points = len(layout.span(outcome.chunk))
                     run.chunks, run.points, done = run.chunks + 1, run.points + points, done + points
-                    run.compute_seconds = time.monotonic() - began
+                    run.compute_seconds = seconds
                     self._presence.driver.rate = run.rate
                 if outcome is not None and failures.are_hopeless(outcome, self._log):
                     break
-                waiting = outcome is None and not executor.workers
                 self._announce("waiting for workers" if waiting else "computing points", done, layout.rows)
         failures.require_none()
+
+    def _confirm(self) -> None:
+        """See the chunks that workers reported. A network file system may show them a minute late."""
+        deadline = time.monotonic() + _VISIBLE_SECONDS
+        while not (found := survey(self._store, deep=False)).done.all():
+            if time.monotonic() > deadline:
+                raise GridgenError(
+                    f"{self._store.location}: chunk {next(found.remaining())} was reported finished, but is "
+                    "missing or damaged here. Check that the workers and this machine share the store."
+                )
+            self._announce("waiting for the store to show all chunks", 0, None)
+            time.sleep(1)
 
     def _announce(self, stage: str, done: int, total: int | None) -> None:
         if self._presence.stop_reason is not None:

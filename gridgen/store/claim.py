@@ -11,6 +11,7 @@ from __future__ import annotations
 
 import errno
 import fcntl
+import logging
 import os
 import random
 import socket
@@ -121,8 +122,12 @@ class Presence:
 def heartbeats(folder: Folder) -> dict[str, Driver]:
     """By token, the dead included."""
     tokens = (name.removesuffix(".json") for name in folder.sizes(HEARTBEATS) if name.endswith(".json"))
-    documents = {token: unseal(folder.read(f"{HEARTBEATS}/{token}.json") or b"") for token in tokens}
-    return {token: Driver.model_validate(document) for token, document in documents.items() if document}
+    return {token: driver for token in tokens if (driver := _heartbeat(folder, token)) is not None}
+
+
+def _heartbeat(folder: Folder, token: str) -> Driver | None:
+    document = unseal(folder.read(f"{HEARTBEATS}/{token}.json") or b"")
+    return None if document is None else Driver.model_validate(document)
 
 
 def live_drivers(folder: Folder) -> list[Driver]:
@@ -135,8 +140,8 @@ def claim(folder: Folder, token: str | None = None) -> Iterator[Presence]:
     """Be the store's driver. A ``token`` takes up a claim that was handed over."""
     presence = Presence(folder, token)
     for _ in range(_ATTEMPTS):
-        for rival in _rivals(folder, presence):
-            if rival.stage != _CLAIMING:
+        for key, rival in _rivals(folder, presence).items():
+            if rival.stage != _CLAIMING and _proves_alive(folder, key, rival):
                 raise _refusal(folder, rival)
         with ExitStack() as stack:
             if _lock(folder, stack) and (token is not None or _stands_alone(folder, presence)):
@@ -146,9 +151,23 @@ def claim(folder: Folder, token: str | None = None) -> Iterator[Presence]:
     raise _refusal(folder, None)
 
 
-def _rivals(folder: Folder, presence: Presence) -> list[Driver]:
+def _rivals(folder: Folder, presence: Presence) -> dict[str, Driver]:
     found = heartbeats(folder)
-    return [driver for token, driver in found.items() if token != presence.token and driver.is_alive()]
+    return {token: driver for token, driver in found.items() if token != presence.token and driver.is_alive()}
+
+
+def _proves_alive(folder: Folder, token: str, rival: Driver) -> bool:
+    """A process elsewhere may just have died, so wait for its next heartbeat or for its silence to tell."""
+    if rival.host == socket.gethostname() or rival.seen > time.time() + SILENT_SECONDS:
+        return True
+    logging.getLogger("gridgen").warning(
+        "Waiting up to a minute to see whether process %d on %s is still alive.", rival.pid, rival.host
+    )
+    while (now := _heartbeat(folder, token)) is not None and now.is_alive():
+        if now.seen != rival.seen:
+            return True
+        time.sleep(_LONGEST_PAUSE)
+    return False
 
 
 def _stands_alone(folder: Folder, presence: Presence) -> bool:

@@ -133,6 +133,7 @@ def test_jobs_too_short_for_any_chunk_are_not_submitted_for_ever(batch):
     jobs = fleet.Fleet(batch, batch, [], None)
 
     def one_generation(chunks_left):
+        jobs.tend(chunks_left)
         batch.connected = dict.fromkeys(batch.alive, True)
         jobs.tend(chunks_left)
         batch.connected, batch.alive = {}, set()

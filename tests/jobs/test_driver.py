@@ -195,3 +195,14 @@ def test_a_dry_run_foretells_the_store_and_writes_nothing(tmp_path, undisturbed)
     assert (plan.points, plan.chunks, plan.files, plan.refusal) == (1200, 3, len(files), None)
     assert plan.bytes <= sum(path.stat().st_size for path in files) < 1.5 * plan.bytes
     assert plan.points_timed > 0 and plan.seconds_per_point > 0
+
+
+def test_a_chunk_that_vanishes_during_the_run_is_not_taken_for_done(store, client, monkeypatch):
+    def remove_a_file(stage, done, total):
+        if stage == "computing points":
+            (store / "errors/c.0.0.0").unlink(missing_ok=True)
+
+    monkeypatch.setattr("gridgen.jobs.session._VISIBLE_SECONDS", 0)
+    Store.open(store).results.discard(2)
+    with pytest.raises(GridgenError, match=r"(?s)chunk 0 .*gridgen resume"):
+        resume(store, client=client, progress=remove_a_file)

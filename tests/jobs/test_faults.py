@@ -12,4 +12,4 @@ def test_one_trial_of_each_fault():
         pytest.skip("a disk to fill needs a mount namespace")
     done = subprocess.run([sys.executable, SCRIPT, "--trials=10", "--seed=6"], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    assert "10  trials ended bit-identical" in done.stdout
+    assert "10  of 10 trials ended bit-identical" in done.stdout

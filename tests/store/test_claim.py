@@ -3,6 +3,7 @@ import uuid
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from threading import Barrier
+from types import SimpleNamespace
 
 import pytest
 
@@ -43,12 +44,16 @@ def test_of_drivers_that_start_at_once_one_wins(folder):
     assert len(winners) == 1
 
 
-def test_a_driver_elsewhere_blocks_until_its_heartbeat_is_old(folder):
-    driver = {"host": "elsewhere", "pid": 1, "born": 0}
-    folder.write(f"{HEARTBEATS}/other.json", [seal(driver | {"seen": time.time()})])
-    with pytest.raises(GridgenError, match="elsewhere"), claim(folder):
-        pass
-    folder.write(f"{HEARTBEATS}/other.json", [seal(driver | {"seen": time.time() - 100})])
+def test_a_driver_elsewhere_blocks_only_if_its_heart_goes_on(folder, monkeypatch):
+    def beat(*_, age=0):
+        driver = {"host": "elsewhere", "pid": 1, "born": 0, "seen": time.time() - age}
+        folder.write(f"{HEARTBEATS}/other.json", [seal(driver)])
+
+    beat()
+    with monkeypatch.context() as patch, pytest.raises(GridgenError, match="elsewhere"):
+        patch.setattr(claims, "time", SimpleNamespace(time=time.time, sleep=beat))
+        claim(folder).__enter__()
+    beat(age=claims.SILENT_SECONDS - 0.5)
     with claim(folder) as presence:
         assert list(heartbeats(folder)) == [presence.token]
 
