@@ -22,7 +22,7 @@ from gridgen.boundaries.selection import select
 from gridgen.boundaries.source import load_system
 from gridgen.boundaries.variants import Variants
 from gridgen.errors import InputError
-from gridgen.system.codec import fingerprint
+from gridgen.system.codec import decode_system, encode_system, fingerprint
 from gridgen.system.model import System
 from gridgen.transport.ends import Starts
 from gridgen.transport.engine import Engine, Goal, pack_points
@@ -75,6 +75,14 @@ class Evaluator:
     ) -> None:
         _check_settings(method, precision, rtol, atol)
         self.system = system = load_system(system)
+        self._settings: dict[str, Any] = {
+            "method": method,
+            "precision": precision,
+            "rtol": rtol,
+            "atol": atol,
+            "path": path,
+        }
+        self._settings |= {"outputs": outputs, "max_order": max_order, "graded": graded, "variants": variants}
         self.method, self.precision, self.rtol, self.atol = method, precision, float(rtol), float(atol)
         self._goal = Goal(self.rtol, self.atol, quad=precision == "quad")
         self._all_orders = np.arange(system.orders[0], system.orders[1] + 1)
@@ -91,6 +99,9 @@ class Evaluator:
             wanted = sorted({*slots, *(self._outputs.slots if self._outputs else ())})
         self._engine = _make_engine(system, tables_for(system, wanted, graded), method, path)
         self._use(_find_grid(boundaries, system))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _unpickle, (encode_system(self.system), self.boundaries, self._settings)
 
     def starting_from(self, boundaries: BoundaryGrid) -> Evaluator:
         """An Evaluator like this one, sharing its tables, for a grid that is trusted to be this system's."""
@@ -163,16 +174,31 @@ class Evaluator:
         result = self._transport(self._starts, targets, goal)
         if not np.count_nonzero(result.status):
             return result
-        for thorough in (False, True) if self.precision == "auto" else ():
-            if (redo := np.flatnonzero(result.status == Status.TOLERANCE_MISSED)).size:
-                precise = goal._replace(quad=True, thorough=thorough, eager=False)
-                better = self._transport(self._starts, targets.take(redo), precise)
-                round_to_double(better, self.rtol, self.atol)
-                result.put(redo, better, better.status <= Status.TOLERANCE_MISSED)
+        if self.precision == "auto":
+            self._refine(result, targets, goal)
         for step in limits.STEPS:
             if (singular := np.flatnonzero(result.status == Status.SINGULAR)).size:
                 self._take_limits(result, singular, targets.take(singular), step)
         return result
+
+    def _refine(self, result: Result, targets: _Targets, goal: Goal) -> None:
+        """Redo the points that missed in quad: first for five more digits, then for all that it can give."""
+        redo = np.flatnonzero(result.status == Status.TOLERANCE_MISSED)
+        for thorough in (False, True):
+            if not redo.size:
+                break
+            better = self._transport(
+                self._starts, targets.take(redo), goal._replace(quad=True, thorough=thorough, eager=False)
+            )
+            gained = (better.errors < 0.01 * result.errors[redo]).any(
+                axis=(1, 2)
+            )  # else the start is the limit
+            round_to_double(better, self.rtol, self.atol)
+            result.put(redo, better, better.status <= Status.TOLERANCE_MISSED)
+            redo = redo[
+                gained & (better.status == Status.TOLERANCE_MISSED)
+                | (better.status > Status.TOLERANCE_MISSED)
+            ]
 
     def _take_limits(self, result: Result, where: np.ndarray, targets: _Targets, step: float) -> None:
         scales = np.abs(self.boundaries.points[0])
@@ -261,6 +287,10 @@ class Evaluator:
             masters=self.masters,
             orders=self.orders,
         )
+
+
+def _unpickle(system: bytes, boundaries: BoundaryGrid, settings: dict[str, Any]) -> Evaluator:
+    return Evaluator(decode_system(system), **settings).starting_from(boundaries)
 
 
 def _make_engine(system: System, tables: Tables, method: str, path: str) -> Engine:

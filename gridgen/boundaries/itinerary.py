@@ -14,7 +14,7 @@ from gridgen.transport.engine import Engine, Goal, pack_points
 from gridgen.transport.jit import entry
 from gridgen.transport.legs import Leg, make_leg, plan_leg
 from gridgen.transport.references import Pinned
-from gridgen.transport.routes import STRAIGHT, _place_waypoint
+from gridgen.transport.routes import STRAIGHT, place_waypoint
 from gridgen.transport.sides import variable_signs
 from gridgen.transport.status import Status
 from gridgen.transport.tables import Geometry
@@ -94,4 +94,4 @@ def _plan(request: _Request, origin: np.ndarray, other: np.ndarray, inward: bool
 def _waypoint(
     start: np.ndarray, target: np.ndarray, route: int, free: bool, signs: np.ndarray, out: np.ndarray
 ) -> None:
-    _place_waypoint(start, target, route, free, signs, out)
+    place_waypoint(start, target, route, free, signs, out)

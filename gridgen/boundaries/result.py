@@ -55,12 +55,12 @@ class Result:
 
     def output(self, name: str, order: int | None = None) -> tuple[np.ndarray, np.ndarray]:
         """Values and errors of an output or a master: [point] at one power of eps, else [point, order]."""
-        values, _, errors = self._select(name, order)
+        values, _, errors = self.select(name, order)
         return values, errors
 
     def exact(self, name: str, order: int) -> list[Exact | None]:
         """An output or a master at full precision, as rationals; None where a point has no value."""
-        values, low, _ = self._select(name, order)
+        values, low, _ = self.select(name, order)
         return [
             Exact(Fraction(a.real) + Fraction(b.real), Fraction(a.imag) + Fraction(b.imag))
             if np.isfinite(a)
@@ -86,7 +86,8 @@ class Result:
         for name, array in self.arrays().items():
             array[where[taken]] = getattr(part, name)[taken]
 
-    def _select(self, name: str, order: int | None) -> tuple[np.ndarray, np.ndarray | None, np.ndarray]:
+    def select(self, name: str, order: int | None) -> tuple[np.ndarray, np.ndarray | None, np.ndarray]:
+        """Like ``output``, with the low parts, if there are any, between the values and the errors."""
         if name in self.outputs and self.output_values is not None and self.output_errors is not None:
             index, (lowest, highest) = list(self.outputs).index(name), self.outputs[name]
             first = min(span[0] for span in self.outputs.values())

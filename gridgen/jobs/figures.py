@@ -114,7 +114,7 @@ class View:
         def chosen(array: np.ndarray) -> np.ndarray:
             return array.reshape(len(result), count)[:, self.variants].ravel()
 
-        parts = (result._select(name, power) for name, power in self.coefficients)
+        parts = (result.select(name, power) for name, power in self.coefficients)
         triples = [(high, 0 * high if low is None else low, errors) for high, low, errors in parts]
         stacked = (np.stack(list(map(chosen, column)), axis=1) for column in zip(*triples, strict=True))
         return *stacked, chosen(result.status)

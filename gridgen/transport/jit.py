@@ -7,6 +7,7 @@ file system never meets stale code.
 
 from __future__ import annotations
 
+import gc
 import hashlib
 import logging
 import platform
@@ -84,19 +85,27 @@ def _cache_folder(package: Path) -> Path | None:
 
 
 class _Announcer(event.Listener):
-    """Say once why the first call is slow."""
+    """Says once why the first call is slow, and spares the compiler Python's garbage collection."""
 
     def __init__(self) -> None:
         self.entries: set[Any] = set()
         self.said = False
+        self.paused: Any = None  # the entry for which collection is off
 
     def on_start(self, started: event.Event) -> None:
-        if not self.said and started.data["dispatcher"] in self.entries:
+        if started.data["dispatcher"] not in self.entries:
+            return
+        if not self.said:
             self.said = True
             _LOG.warning("Compiling the kernels for this kind of CPU. This happens once and takes a minute.")
+        if gc.isenabled():
+            self.paused = started.data["dispatcher"]
+            gc.disable()
 
     def on_end(self, ended: event.Event) -> None:
-        pass
+        if ended.data["dispatcher"] is self.paused:
+            self.paused = None
+            gc.enable()
 
 
 _ANNOUNCER = _Announcer()

@@ -142,7 +142,7 @@ def _rank(
             route = STRAIGHT
     if geometry.votes.analytic and free and candidates[0] >= 0 and least > 14 + 3 * policy.planning:
         start, plan = starts.points[candidates[best]], (0, 0)
-        _place_waypoint(start, target, _LIFTED, free, policy.signs, work.waypoint)
+        place_waypoint(start, target, _LIFTED, free, policy.signs, work.waypoint)
         cost = _price(geometry, start, work.waypoint, False, work)[1]
         if cost + _price(geometry, target, work.waypoint, True, work)[1] < least:
             route = _LIFTED
@@ -179,7 +179,7 @@ def _travel(
     if _same(source, target):
         return _OK
     if route != STRAIGHT:
-        _place_waypoint(source, target, route, free, policy.signs, work.waypoint)
+        place_waypoint(source, target, route, free, policy.signs, work.waypoint)
     for part in range(route == STRAIGHT, 2):
         if plan[0] <= 0:
             other = source if route == STRAIGHT else work.waypoint
@@ -205,7 +205,7 @@ def _same(first: np.ndarray, second: np.ndarray) -> bool:
 
 
 @kernel
-def _place_waypoint(
+def place_waypoint(
     start: np.ndarray, target: np.ndarray, route: int, free: bool, signs: np.ndarray, out: np.ndarray
 ) -> None:
     largest = 0.0

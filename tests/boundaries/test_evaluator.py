@@ -1,4 +1,5 @@
 import math
+import pickle
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from decimal import Decimal
@@ -27,6 +28,11 @@ def test_every_way_to_give_points_agrees(bubble):
     assert (bubble(POINTS[7]).values == expected.values[7]).all()
     assert (bubble(np.asfortranarray(POINTS)).values == expected.values).all()
     assert bubble(np.empty((0, 3))).values.shape == (0, 3, 5)
+
+
+def test_evaluator_can_be_sent_to_another_process():
+    evaluate = Evaluator(BUBBLE, boundaries=build_boundary_grid(BUBBLE, POINTS + 0.1, size=4), max_order=2)
+    assert (pickle.loads(pickle.dumps(evaluate))(POINTS).values == evaluate(POINTS).values).all()
 
 
 def test_result_does_not_depend_on_the_batch_or_the_thread(bubble):

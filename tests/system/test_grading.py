@@ -39,7 +39,7 @@ def test_nn_has_the_same_outputs_graded_or_not():
 
 @pytest.mark.parametrize(("output", "invariant"), [("I_11100", "s23"), ("I_01011", "s15")])
 def test_infrared_poles_of_nn_are_the_papers_logarithms(output, invariant):
-    """With L = -log((1 - v)/(1 + v)) / 4 of its section 4.2, a soft triangle's pole is 2 L / (v (s - m1^2 - m2^2))."""
+    """A soft triangle's pole is 2 L / (v (s - m1^2 - m2^2)), with L = -log((1 - v)/(1 + v)) / 4."""
     evaluate = Evaluator("pion-nn", outputs=[output], max_order=-1)
     m1sq, m2sq = (float(evaluate.system.constants[name].re) for name in ("m1sq", "m2sq"))
     shifted = PHYSICAL[invariant] - m1sq - m2sq
