@@ -52,6 +52,38 @@ using Mask = long __attribute__((vector_size(8 * LANES)));
 using Pair = double __attribute__((vector_size(16)));
 using Entry = std::conditional<PARTS == 2, Pair, double>::type;
 using State = std::array<double, MASTERS * WIDTH>;
+using Masters = Block[BLOCKS];
+
+// One row of the matrix times the masters.
+struct Row {
+    Block real[BLOCKS] = {}, imaginary[BLOCKS] = {};  // times those parts of the entries
+
+    [[gnu::always_inline]] void add(const Entry *entry, const Masters &f) {
+        const double *parts = reinterpret_cast<const double *>(entry);
+#pragma GCC unroll 8
+        for (int b = 0; b < BLOCKS; ++b) {
+            real[b] += parts[0] * f[b];
+            if (PARTS == 2) imaginary[b] += parts[1] * f[b];
+        }
+    }
+
+    [[gnu::always_inline]] void store(double *derivative, int row) const {
+        Mask swap = {};
+        Block signs = {};
+#pragma GCC unroll 8
+        for (int i = 0; i < LANES; ++i) swap[i] = i ^ 1, signs[i] = i % 2 ? 1 : -1;
+#pragma GCC unroll 8
+        for (int b = 0; b < BLOCKS; ++b) {
+            const Block sum = PARTS == 2 ? real[b] + signs * __builtin_shuffle(imaginary[b], swap) : real[b];
+            std::memcpy(derivative + row * WIDTH + b * LANES, &sum, 8 * std::min(LANES, WIDTH - b * LANES));
+        }
+    }
+};
+
+// CODE[variable] is Leg::multiply written out, or null where that would be too long.
+#define ARGUMENTS Entry *__restrict e, const Masters *__restrict f, double *__restrict d
+using Code = void (*)(ARGUMENTS);
+#include "generated.h"
 
 template <class T> T read() {
     T item;
@@ -115,6 +147,7 @@ struct Leg {
     Rows columns;  // a column is that of a master under one power of eps
     List<int> entry_of;
 
+    Code code = CODE[variable];
     int count = first_coefficient.count() - 1, forms = count - factors, degree = 0;
     std::vector<Entry> entries = std::vector<Entry>(forms + sums.count());
     Numbers horner[TERMS], values, inverses, radicands, scales, near, roots;
@@ -166,33 +199,23 @@ struct Leg {
             out[i] = form.re;
 #endif
         }
-        const int *first = sums.first.data(), *item = sums.item.data();
-        const double *weights = weight.data();
-        for (int e = 0, end = sums.count(), k = 0; e < end; ++e) {
-            Entry sum{};
-            for (; k < first[e + 1]; ++k) sum += weights[k] * out[item[k]];
-            out[forms + e] = sum;
-        }
     }
 
-    void multiply(const Block (*shifted)[BLOCKS], double *derivative) const {
-        const int *first = columns.first.data(), *column = columns.item.data(), *entry = entry_of.data();
-        const double *matrix = reinterpret_cast<const double *>(entries.data());
-        Mask swap;
-        Block signs;
-        for (int i = 0; i < LANES; ++i) swap[i] = i ^ 1, signs[i] = i % 2 ? 1 : -1;
+    void multiply(const Masters *f, double *derivative) {
+        Entry *e = entries.data();
+        if (code) return code(e, f, derivative);
+        const int *first = sums.first.data(), *item = sums.item.data();
+        const double *weights = weight.data();
+        for (int i = 0, end = sums.count(), k = 0; i < end; ++i) {
+            Entry sum{};
+            for (; k < first[i + 1]; ++k) sum += weights[k] * e[item[k]];
+            e[forms + i] = sum;
+        }
+        const int *row_first = columns.first.data(), *column = columns.item.data(), *entry = entry_of.data();
         for (int row = 0, k = 0; row < MASTERS; ++row) {
-            Block real[BLOCKS] = {}, imaginary[BLOCKS] = {};  // times those parts of the entries
-            for (; k < first[row + 1]; ++k)
-                for (int b = 0; b < BLOCKS; ++b) {
-                    real[b] += matrix[PARTS * entry[k]] * shifted[column[k]][b];
-                    if (PARTS == 2) imaginary[b] += matrix[2 * entry[k] + 1] * shifted[column[k]][b];
-                }
-            for (int b = 0; b < BLOCKS; ++b) {
-                if (PARTS == 2) real[b] += signs * __builtin_shuffle(imaginary[b], swap);
-                const int lanes = std::min(LANES, WIDTH - b * LANES);
-                std::memcpy(derivative + row * WIDTH + b * LANES, &real[b], 8 * lanes);
-            }
+            Row sum;
+            for (; k < row_first[row + 1]; ++k) sum.add(e + entry[k], f[column[k]]);
+            sum.store(derivative, row);
         }
     }
 };
@@ -212,7 +235,7 @@ class Solver {
     Wide point[MOST], fixed[2 * MOST], *roots = fixed + 2 * factors.terms.count();
     Number zeros[MOST];  // in units of the leg, from its beginning
     int zero_count = 0;
-    Block shifted[POWERS * MASTERS][BLOCKS] = {};
+    Masters shifted[POWERS * MASTERS] = {};  // times each power of eps
     Leg *leg = nullptr;
 
     // Arrive at the point, and return the roots that are not principal there.
@@ -308,6 +331,7 @@ class Solver {
     void operator()(const State &f, State &derivative, double t) {
         ++evaluations;
         leg->assemble(t);
+#pragma GCC unroll 8
         for (int p = 0; p < POWERS; ++p)
             for (int m = 0; m < MASTERS; ++m) {
                 double *row = reinterpret_cast<double *>(shifted[p * MASTERS + m]);

@@ -17,6 +17,7 @@ from benchmarks.cases import Case
 from benchmarks.native import compiled
 from gridgen.system.model import EvenForm, Form, OddForm, Polynomial, System
 from gridgen.transport.parity import find_parities
+from gridgen.transport.polynomials import Sparse
 from gridgen.transport.sides import variable_signs
 from gridgen.transport.tables import normalised, sparse
 
@@ -24,8 +25,9 @@ TOLERANCE = 1e-12
 FIRST_STEP = 0.2
 """The first step to try on a segment, over the distance to the nearest singular point."""
 _MOST_POLYNOMIALS, _MOST_TERMS = 512, 12
+_MOST_WRITTEN_OUT = 2000  # entries; longer code would not stay in the processor's caches
 
-Sparse = dict[tuple[int, ...], Fraction]
+Sum = tuple[tuple[int, Fraction], ...]  # of (form, coefficient)
 
 
 class Partial(NamedTuple):
@@ -98,6 +100,42 @@ def _by_power(polynomial: Sparse, variable: int) -> list[Sparse]:
     return parts
 
 
+def _distinct_entries(
+    cells: Sequence[Sum], forms: int
+) -> tuple[list[list[tuple[int, float]]], dict[Sum, int]]:
+    """The entries that follow the forms, and each cell's number. A multiple of an entry is one term."""
+    number: dict[Sum, int] = {((i, Fraction(1)),): i for i in range(forms)}
+    shapes = {terms: terms for terms in number}
+    sums, multiples = [], {}
+    for terms in sorted(set(cells) - set(number), key=lambda terms: (len(terms), terms)):
+        base = shapes.setdefault(tuple((form, c / terms[0][1]) for form, c in terms), terms)
+        if base == terms:
+            number[terms] = len(number)
+            sums.append([(form, float(c)) for form, c in terms])
+        else:
+            multiples[terms] = [(number[base], float(terms[0][1] / base[0][1]))]
+    number |= {terms: len(number) + i for i, terms in enumerate(multiples)}
+    return [*sums, *multiples.values()], number
+
+
+def _write_out(name: str, forms: int, sums: Sequence, links: Sequence) -> str:
+    """C++ for the entries and the rows, in short functions, which compile fast."""
+    entries = [
+        f"e[{forms + i}] = {' + '.join(f'{c!r} * e[{form}]' for form, c in terms)};"
+        for i, terms in enumerate(sums)
+    ]
+    products = ("".join(f"r.add(e + {entry}, f[{column}]); " for entry, column in row) for row in links)
+    rows = [f"{{ Row r; {product}r.store(d, {i}); }}" for i, product in enumerate(products)]
+    parts = [
+        " ".join(lines[i : i + size])
+        for lines, size in ((entries, 32), (rows, 4))
+        for i in range(0, len(lines), size)
+    ]
+    functions = [f"[[gnu::noinline]] void {name}_{i}(ARGUMENTS) {{ {part} }}" for i, part in enumerate(parts)]
+    calls = " ".join(f"{name}_{i}(e, f, d);" for i in range(len(parts)))
+    return "\n".join([*functions, f"void {name}(ARGUMENTS) {{ {calls} }}\n"])
+
+
 class _Tables:
     """Indices follow ``Solver::fixed``: the factors, their inverses, the roots, the radicands' scales."""
 
@@ -105,6 +143,7 @@ class _Tables:
         self.system, self.count = system, len(system.factors)
         self.factors, self.scales = zip(*map(normalised, system.factors), strict=True)
         self.radicands = [self._indices(root.radicand.powers) for root in system.roots]
+        self.code: dict[int, str] = {}
         self.lowest = min(1, *(term.power for term in system.terms))
 
     def _indices(self, powers: Iterable[tuple[int, int]]) -> tuple[int, ...]:
@@ -118,6 +157,11 @@ class _Tables:
         scales = _list(each.coefficient * self._scale(each.powers) for each in radicands)
         parities = _list(find_parities(self.system).masters)
         return _polynomials(self.factors) + scales + _rows(self.radicands) + parities
+
+    def header(self) -> str:
+        """The code of the legs so far."""
+        names = (f"leg{v}" if v in self.code else "nullptr" for v in range(len(self.system.variables)))
+        return "".join([*self.code.values(), f"constexpr Code CODE[] = {{{', '.join(names)}}};\n"])
 
     def leg(self, variable: int) -> str:
         system, first_root = self.system, 2 * self.count
@@ -160,21 +204,24 @@ class _Tables:
                 _rows([[slot[i] for i in self.radicands[r] if i in slot] for r in roots]),
                 _rows([[scale + r, *(i for i in self.radicands[r] if i not in slot)] for r in roots]),
                 _rows(fixed),
-                self._matrix({form: i for i, form in enumerate(forms)}),
+                self._matrix(variable, {form: i for i, form in enumerate(forms)}),
             ]
         )
 
-    def _matrix(self, forms: dict[int, int]) -> str:
-        """Compressed rows. Equal entries are assembled only once."""
+    def _matrix(self, variable: int, forms: dict[int, int]) -> str:
+        """Compressed rows. Each distinct entry is assembled once."""
         masters = len(self.system.masters)
-        rows: list[dict[int, list[tuple[int, float]]]] = [defaultdict(list) for _ in range(masters)]
+        rows: list[dict[int, list[tuple[int, Fraction]]]] = [defaultdict(list) for _ in range(masters)]
         for form, row, column, power, c in sorted(self.system.terms):
             if form in forms:
-                rows[row][(power - self.lowest) * masters + column].append((forms[form], float(c)))
+                rows[row][(power - self.lowest) * masters + column].append((forms[form], c))
         cells = [tuple(terms) for row in rows for _, terms in sorted(row.items())]
-        plain = [((i, 1.0),) for i in range(len(forms))]
-        sums = sorted(set(cells) - set(plain), key=lambda terms: (len(terms), terms))
-        number = {terms: i for i, terms in enumerate([*plain, *sums])}
+        sums, number = _distinct_entries(cells, len(forms))
+        if len(cells) <= _MOST_WRITTEN_OUT:
+            links = [
+                [(number[tuple(terms)], column) for column, terms in sorted(row.items())] for row in rows
+            ]
+            self.code[variable] = _write_out(f"leg{variable}", len(forms), sums, links)
         weights = _list(c for terms in sums for _, c in terms)
         entries = _rows([[form for form, _ in terms] for terms in sums]) + weights
         return entries + _rows([sorted(row) for row in rows]) + _list(number[terms] for terms in cells)
@@ -186,9 +233,11 @@ class Baseline:
     def __init__(self, case: Case, folder: Path, real: bool = False) -> None:
         system, tables = case.system, _Tables(case.system)
         self._values, self._constant, self._real = case.start.values[0], tables.lowest, real
+        legs = [tables.leg(system.variables.index(name)) for name in case.legs]
         self._program = compiled(
             "baseline",
             folder,
+            tables.header(),
             MASTERS=len(system.masters),
             ORDERS=self._values.shape[1] - tables.lowest,
             CONSTANT=tables.lowest,
@@ -203,7 +252,7 @@ class Baseline:
                 tables.shared(),
                 *map(_doubles, (case.start.points, values[:, 0], values[:, tables.lowest :])),
                 f"{len(case.legs)}\n",
-                *(tables.leg(system.variables.index(name)) for name in case.legs),
+                *legs,
             ]
         )
         self.evaluations = 0.0
