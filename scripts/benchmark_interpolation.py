@@ -3,7 +3,7 @@
     python scripts/benchmark_interpolation.py FOLDER [--points 10000] [--repeats 9]
 
 The grid is made in FOLDER unless it is there. All methods give every coefficient of every master and output
-at the same fresh points on one core, in turn; the best time of each counts. Transport is timed both from
+at the same fresh points on one core, in turn; the least CPU time of each counts. Transport is timed from
 the job's boundary grid and from the nearest sample, at the job's tolerance and at the grid's, and the ratio
 refers to the fastest of these. The exit code is 1 if a target is missed.
 """
@@ -47,9 +47,9 @@ def microseconds(methods, points, repeats):
     best = dict.fromkeys(methods, math.inf)
     for _ in range(repeats + 1):
         for name, method in methods.items():
-            began = time.perf_counter()
+            began = time.thread_time()
             method(points)
-            best[name] = min(best[name], 1e6 * (time.perf_counter() - began) / len(points))
+            best[name] = min(best[name], 1e6 * (time.thread_time() - began) / len(points))
     return best
 
 

@@ -70,14 +70,16 @@ def pion(options):
     points = read_job(options.folder / "fresh.toml").make_sampler(grid.system).points(0, count).high
     report = grid.holdout(points)
     found, exact = grid.evaluate(points), grid.evaluator(precision="quad", rtol=1e-13)(points)
-    worst = 0.0
+    differences = []
     for name in (*grid.masters, *grid.outputs):
         values, expected = found.output(name)[0], exact.output(name)[0]
-        worst = max(worst, float((np.abs(values - expected) / (np.abs(expected) + 1e-4)).max()))
+        differences.append((np.abs(values - expected) / (np.abs(expected) + 1e-4)).max(axis=1))
+    worst = float(np.max(differences))  # NaN if either has no value at some point
     figures = {
         "samples": len(grid),
         "holdout": asdict(report),
         "evaluate: failures": {status.name: number for status, number in found.failures().items()},
+        "reference: failures": {status.name: number for status, number in exact.failures().items()},
         "evaluate: worst |error| / (|value| + atol/rtol)": worst,
     }
     return figures, report.coverage >= 0.95 and worst <= 1e-10

@@ -91,7 +91,8 @@ class Scattered:
         distinct, inverse = np.unique(members, return_inverse=True)
         around = index.place(index.points[distinct]).take(inverse.reshape(members.shape))
         offsets = around.position - targets.position[:, None]
-        distance = np.where(targets.beside(around), np.linalg.norm(offsets, axis=2), np.inf)
+        beside = targets.beside(around) | (index.points[members] == points[:, None]).all(axis=2)
+        distance = np.where(beside, np.linalg.norm(offsets, axis=2), np.inf)
         if excluded is not None:
             distance[members == excluded[:, None]] = np.inf
         failed = ~index.usable[members[each[:, 0], distance.argmin(axis=1)]] & (distance.min(axis=1) < np.inf)
@@ -120,7 +121,7 @@ def _solve(offsets: np.ndarray, valid: np.ndarray) -> tuple[np.ndarray, np.ndarr
     ones, near = (
         np.einsum("pjk,pk->pj", root, x) for x in (1.0 * valid, valid / np.sqrt(1 + to_point / length))
     )
-    norm = (ones**2).sum(axis=1, keepdims=True) + 1e-300
+    norm = np.maximum((ones**2).sum(axis=1, keepdims=True), 0.5)  # it is 0 without neighbours
     shortfall = (1 - (ones * near).sum(axis=1, keepdims=True)) / norm
     weights = np.einsum("pjk,pj->pk", root, near + shortfall * ones)
     variance = np.maximum(1 - (near**2).sum(axis=1, keepdims=True), 0) + shortfall**2 * norm + _NUGGET

@@ -20,7 +20,7 @@ from gridgen.sampling.domain import LOWER, UPPER
 from gridgen.sampling.program import Operation, Program
 from gridgen.sampling.surfaces import SurfaceTable
 from gridgen.transport.jit import entry, inlined, kernel
-from gridgen.transport.lanes import Value, Zero, at, cast, concatenate, fma, intrinsic, load, store
+from gridgen.transport.lanes import Value, Zero, at, cast, concatenate, fma, intrinsic, load, scalar, store
 from gridgen.transport.loops import span
 from gridgen.transport.status import Status
 
@@ -32,6 +32,7 @@ _ADD, _MULTIPLY, _DIVIDE, _SQRT, _COPYSIGN, _MIN, _MAX, _POWER, _LOG = map(int, 
 _NO_VALUE, _OUTSIDE_GRID, _FAILED = int(Status.SINGULAR), int(Status.OUTSIDE_GRID), int(Status.FAILED_SAMPLES)
 _ENDS = 1e-14
 """Rounding may put a point this far beyond a plain end of a range, relative to the ends' size."""
+_ABREAST = 16
 _LINE = 8
 """Doubles in a cache line."""
 _EIGHT: Value = Zero(8, False, False)
@@ -62,19 +63,38 @@ def locate(
         for axis in range(axes):
             registers[axis] = coordinates[p, axis]
         _run(atlas.program.code, registers)
-        node = 0
-        while node < len(atlas.patches) and not _enter(atlas.patches[node], atlas.spans, registers, local[p]):
-            node += 1
-        if node == len(atlas.patches):
-            cells[p] = OUTSIDE
-            continue
-        while branches[node, 0] >= 0:
-            axis, child = branches[node, 0], branches[node, 1]
-            node = child + (local[p, axis] > bounds[child, axis, 1])
-        cells[p] = MISSING if branches[node, 1] < 0 else branches[node, 1]
-        for axis in range(axes):
-            lower, upper = bounds[node, axis, 0], bounds[node, axis, 1]
-            local[p, axis] = (2 * local[p, axis] - (lower + upper)) / (upper - lower)
+        cells[p] = OUTSIDE
+        for patch in range(len(atlas.patches)):
+            if _enter(atlas.patches[patch], atlas.spans, registers, local[p]):
+                cells[p] = patch
+                break
+    for first in range(0, len(cells), _ABREAST):
+        _descend(atlas.tree, local[first : first + _ABREAST], cells[first : first + _ABREAST])
+    for p in range(len(cells)):
+        node = cells[p]
+        if node >= 0:
+            cells[p] = MISSING if branches[node, 1] < 0 else branches[node, 1]
+            for axis in range(axes):
+                lower, upper = bounds[node, axis, 0], bounds[node, axis, 1]
+                local[p, axis] = (2 * local[p, axis] - (lower + upper)) / (upper - lower)
+
+
+@inlined
+def _descend(tree: Tree, unit: np.ndarray, nodes: np.ndarray) -> None:
+    """Move some points down to their leaves a level at a time, so that none waits for its own loads."""
+    axes, moving = unit.shape[1], 1
+    while moving:
+        moving = 0
+        for p in span(0, len(nodes)):
+            node = max(nodes[p], 0)
+            inner = np.int64((tree.branches[node, 0] >= 0) & (nodes[p] >= 0))
+            axis, child = inner * tree.branches[node, 0], inner * tree.branches[node, 1]
+            x, middle = (
+                load(_ONE, unit, p * axes + axis),
+                load(_ONE, tree.bounds, 2 * (child * axes + axis) + 1),
+            )
+            nodes[p] += inner * (child + (scalar(x) > scalar(middle)) - nodes[p])
+            moving |= inner
 
 
 @inlined

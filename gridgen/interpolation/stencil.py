@@ -28,7 +28,9 @@ _ACROSS, _BESIDE = 4, 8
 
 _OK, _OUTSIDE_GRID, _FAILED_SAMPLES = int(Status.OK), int(Status.OUTSIDE_GRID), int(Status.FAILED_SAMPLES)
 _SMOOTH = 1e-8
-_SAFETY = 2.0
+_SAFETY = 5.0
+_SHORT, _SHORT_SHARE = 8, 0.25
+"""On a short stencil the lower difference is far too cautious, and counts only in part."""
 _ENDS = 1e-14
 
 
@@ -207,7 +209,7 @@ def _weigh(lattice: Lattice, work: Work, axis: int, x: float) -> None:
         inner *= abs(t[k]) if 0 < k < count - 1 else 1.0
     for k in range(count):
         weights[1, k] /= total
-        weights[2, k] = weights[1, k] * (t[k] - t[0] - 2) / 2
+        weights[2, k] = weights[1, k] * (t[k] - t[0] - 2) / 2 * (_SHORT_SHARE if count <= _SHORT else 1.0)
     work.reach[axis] = _SAFETY * total * inner * max(-t[0], t[count - 1])
 
 
@@ -230,9 +232,9 @@ def _contract(lattice: Lattice, work: Work, values: np.ndarray, errors: np.ndarr
         _add(errors, abs(weight), noise)
         for c in range(len(errors)):
             work.sizes[c] += abs(weight) * (abs(sample[2 * c]) + abs(sample[2 * c + 1]))
-    smooth = True
+    smooth, rounding = True, 2.0**-52 * box[1].sum()
     for c in range(len(errors)):
-        noise_level, roughness, estimate = errors[c] + 2.0**-50 * work.sizes[c], 0.0, 0.0
+        noise_level, roughness, estimate = errors[c] + rounding * work.sizes[c], 0.0, 0.0
         for k in range(2 * axes):
             difference = abs(work.sums[k, 2 * c]) + abs(work.sums[k, 2 * c + 1])
             roughness, estimate = roughness + difference, estimate + work.reach[k // 2] * difference

@@ -15,6 +15,15 @@ from tests.runs import write_job
 
 EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
 
+# The bubble has a spurious singularity at s = 0, and its root vanishes on the curves s = (1 +- sqrt(M2))^2.
+UNIFORM = """
+kind = "grid"
+fixed = { m2 = 1 }
+axes = { s = { range = [-4.95, 14.95], count = 200 }, M2 = { range = [4, 2], count = 21 } }
+"""
+ADAPTIVE = 'kind = "adaptive"\nrtol = 1e-6\nfixed = { m2 = 1 }\naxes = { s = [7, 10], M2 = [2, 4] }'
+SOBOL = 'kind = "sobol"\ncount = 2000\nfixed = { m2 = 1 }\naxes = { s = [-5, 15], M2 = [2, 4] }'
+
 
 def compute(job, rounds=99, skip=()):
     """What the driver does, without its cluster."""
@@ -37,9 +46,11 @@ def bubble_grid(folder, samples, run="", top="", **options):
     return compute(write_job(folder, run, samples, top=top), **options)
 
 
-def box_grid(folder, more="", text=None):
+def box_grid(folder, samples=None):
     shutil.copy(EXAMPLES / "box.toml", folder)
-    (folder / "job.toml").write_text((text or (EXAMPLES / "box-adaptive.toml").read_text()) + more)
+    shutil.copy(EXAMPLES / "box-adaptive.toml", folder / "job.toml")
+    if samples is not None:
+        (folder / "job.toml").write_text(f'system = "box.toml"\n[samples]\n{samples}')
     return compute(folder / "job.toml")
 
 
@@ -65,3 +76,18 @@ def assert_same(first, second):
     assert first.arrays().keys() == second.arrays().keys()
     for name, array in first.arrays().items():
         np.testing.assert_array_equal(array, getattr(second, name), err_msg=name)
+
+
+def around_threshold(count, lowest=-12):
+    """Points of the bubble on both sides of its threshold, at distances down to 10^lowest."""
+    drawn = uniform(count, M2=(3, 3.9), distance=(lowest, -0.5))
+    s = (1 + np.sqrt(drawn["M2"])) ** 2 + (-1.0) ** np.arange(count) * 10 ** drawn["distance"]
+    return {"s": s, "m2": np.ones(count), "M2": drawn["M2"]}
+
+
+def checked(grid, points, **tolerance):
+    """The interpolation, whose every number must lie within its error of direct transport."""
+    found = grid.interpolate(points, **tolerance)
+    assert shortfalls(found, grid.evaluator()(points)).max(initial=0) <= 1
+    assert np.isnan(found.values[found.status > 1]).all() and np.isnan(found.errors[found.status > 1]).all()
+    return found

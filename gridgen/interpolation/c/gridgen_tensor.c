@@ -6,8 +6,9 @@
 #include "gridgen_internal.h"
 
 enum { CUT = 1, FAILED = 2, ACROSS = 4, BESIDE = 8 };
+enum { SHORT = 8 };
 enum { VALUE, HIGHEST, NEXT, SCALED, ROWS }; /* the rows of an axis's weights */
-static const double SMOOTH = 1e-8, SAFETY = 2.0, EPSILON = 0x1p-50;
+static const double SMOOTH = 1e-8, SAFETY = 5.0, SHORT_SHARE = 0.25, EPSILON = 0x1p-52;
 
 typedef struct {
     int64_t begin[MAX_AXES], count[MAX_AXES];
@@ -126,7 +127,10 @@ static void weigh(work *w, int64_t a, double x) {
         total += fabs(highest[k]);
         if (k > 0 && k < count - 1) inner *= fabs(t[k]);
     }
-    for (int64_t k = 0; k < count; k++) highest[k] /= total, next[k] = highest[k] * (t[k] - t[0] - 2) / 2;
+    for (int64_t k = 0; k < count; k++) {
+        highest[k] /= total;
+        next[k] = highest[k] * (t[k] - t[0] - 2) / 2 * (count <= SHORT ? SHORT_SHARE : 1);
+    }
     w->reach[a] = SAFETY * total * inner * fmax(-t[0], t[count - 1]);
 }
 
@@ -160,8 +164,10 @@ static void contract(work *w) {
 static int report(const work *w, double *values, double *errors) {
     const int64_t axes = w->grid->axes, parts = 2 * w->grid->columns;
     int smooth = 1;
+    double rounding = 0;
+    for (int64_t a = 0; a < axes; a++) rounding += EPSILON * (double)w->stencil.count[a];
     for (int64_t c = 0; c < w->grid->columns; c++) {
-        const double noise = w->noise[c] + EPSILON * w->sizes[c], *sums = w->sums + 2 * c;
+        const double noise = w->noise[c] + rounding * w->sizes[c], *sums = w->sums + 2 * c;
         double roughness = 0, estimate = 0;
         for (int64_t k = 0; k < 2 * axes; k++, sums += parts) {
             const double difference = fabs(sums[0]) + fabs(sums[1]);

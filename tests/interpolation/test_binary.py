@@ -1,0 +1,169 @@
+"""The C library and the Fortran module against Python."""
+
+import shutil
+import subprocess
+import zlib
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from gridgen import InputError, open_grid
+from gridgen.interpolation.binary import write_binary
+from tests.interpolation.grids import around_threshold, bubble_grid, uniform
+from tests.runs import command
+
+HERE = Path(__file__).parent
+CANNOT_READ, WRONG_FORMAT, DAMAGED, NEWER_FORMAT = -1, -2, -3, -4
+
+
+def require(*tools):
+    for tool in tools:
+        if not shutil.which(tool):
+            pytest.skip(f"{tool} is not installed")
+
+
+@pytest.fixture(scope="module")
+def library():
+    return Path(command("library").stdout.strip())
+
+
+@pytest.fixture(scope="module")
+def probe(library, tmp_path_factory):
+    """Built with the sanitisers, so that a read out of bounds fails the test."""
+    require("gcc")
+    program = tmp_path_factory.mktemp("probe") / "probe"
+    flags = "-std=c99 -O1 -Wall -Wextra -pedantic -Werror -pthread"
+    flags += " -fsanitize=address,undefined -fno-sanitize-recover"
+    sources = [HERE / "probe.c", *library.glob("*.c")]
+    subprocess.run(["gcc", *flags.split(), f"-I{library}", *sources, "-lm", "-o", program], check=True)
+    return program
+
+
+@pytest.fixture(scope="module")
+def build(library, tmp_path_factory):
+    require("cmake", "g++", "gfortran")
+    folder = tmp_path_factory.mktemp("build")
+    for arguments in (["-S", library, "-B", folder], ["--build", folder]):
+        subprocess.run(["cmake", *arguments], check=True, capture_output=True)
+    return folder
+
+
+def run_probe(probe, path, points=None):
+    """The code of opening the file, and the results."""
+    files = [] if points is None else [path.with_suffix(".in"), path.with_suffix(".out")]
+    if files:
+        np.asarray(points, complex).tofile(files[0])
+    done = subprocess.run([probe, path, *files], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    code = int(done.stdout)
+    return code, np.fromfile(files[1]).reshape(len(points), -1) if files and not code else None
+
+
+def assert_matches(probe, path, grid, points):
+    code, rows = run_probe(probe, path, points)
+    assert code == 0
+    columns = grid.interpolator.columns
+    expected, count = columns.of_result(grid.interpolate(points)), columns.known.sum()
+    values, errors = rows[:, 1 : 1 + 2 * count].copy().view(complex), rows[:, 1 + 2 * count :]
+    np.testing.assert_array_equal(rows[:, 0], expected.status)
+    assert 0 < np.count_nonzero(expected.status) < len(points)
+    np.testing.assert_allclose(values, expected.values[:, columns.known], rtol=1e-13, atol=1e-15)
+    np.testing.assert_allclose(errors, expected.errors[:, columns.known], rtol=1e-13, atol=1e-15)
+
+
+def bubble_points(**ranges):
+    drawn = [uniform(400, **{"s": (-6, 16), "m2": 1.0, "M2": (1.9, 4)} | ranges), around_threshold(200)]
+    special = [(np.nan, 1, 3), (8, 1.1, 3), (8 - 1e-20j, 1, 3), (1e300, 1, 3), (9, 1, 4), (10, 1, 2)]
+    return np.vstack([*(np.column_stack(list(each.values())) for each in drawn), special])
+
+
+def test_c_matches_python(probe, tmp_path, box, curved, uniform_grid):
+    physical = np.column_stack(list(uniform(600, s=(0.5, 17), t=(-12, 0.5)).values()))
+    for grid, points in ((box, physical), (curved, bubble_points()), (uniform_grid, bubble_points())):
+        write_binary(grid, tmp_path / "grid.bin")
+        assert_matches(probe, tmp_path / "grid.bin", grid, points)
+
+
+@pytest.mark.parametrize(
+    ("kind", "axes", "options"),
+    [
+        ("grid", 's = { range = [1, 15], count = 30, spacing = "chebyshev", scale = "log" }', {}),
+        ("grid", 's = { range = [10, 15], count = 30, spacing = "chebyshev" }', {}),
+        ("grid", "s = { range = [-5, 15], count = 101 }", {"run": "chunk_size = 10", "skip": [1]}),
+        ("adaptive", "s = [-5, 15]", {"top": "variants = [{}, { M2 = 6 }]"}),
+        ("adaptive", "s = [-5, 15]", {"run": "chunk_size = 40", "rounds": 1, "skip": [1]}),
+    ],
+)
+def test_c_matches_python_on_awkward_grids(probe, tmp_path, kind, axes, options):
+    grid = bubble_grid(
+        tmp_path, f'kind = "{kind}"\nfixed = {{ m2 = 1, M2 = 4 }}\naxes = {{ {axes} }}', **options
+    )
+    write_binary(grid, tmp_path / "grid.bin")
+    assert_matches(probe, tmp_path / "grid.bin", grid, bubble_points(M2=4.0))
+
+
+def test_the_examples_built_by_cmake_match_python(build, box, tmp_path):
+    path, points = (
+        tmp_path / "box.bin",
+        np.array([(2.5, -1), (3.999, -2), (4.001, -0.01), (15, -14), (17, -1)]),
+    )
+    command("export", box.store.location, path, "--only", "I_1111,I_1010")
+    expected = box.select(["I_1111", "I_1010"]).interpolate(points)
+    options = {"input": "".join(f"{s} {t}\n" for s, t in points), "capture_output": True, "text": True}
+    programs = [build / "gridgen_example", path], [build / "gridgen_example_fortran", path, "I_1111", "1"]
+    cpp, fortran = (subprocess.run(program, check=True, **options).stdout for program in programs)
+    values, errors = expected.output("I_1111", 1)
+    for lines in (
+        [x.replace("I_1111 1 ", "") for x in cpp.splitlines() if "I_1111 1 " in x],
+        fortran.splitlines(),
+    ):
+        status, re, im, error = np.loadtxt(lines).T
+        np.testing.assert_array_equal(status, expected.status)
+        np.testing.assert_allclose(re + 1j * im, values, rtol=1e-13)
+        np.testing.assert_allclose(error, errors, rtol=1e-13)
+    path.write_bytes(path.read_bytes()[:-1000])
+    for done in (subprocess.run(program, **options) for program in programs):
+        assert (done.returncode, done.stdout) == (1, "") and "cut short" in done.stderr
+
+
+@pytest.mark.parametrize("name", ["tensor", "adaptive"])
+def test_format_1_stays_readable(probe, tmp_path, name):
+    """The bubble with m2 = M2 = 1, whose eps^1 term is 2 log((beta + 1)/(beta - 1))."""
+    s = np.linspace(-2.9, -2.1, 7)
+    points, beta = np.column_stack([s, np.ones((7, 2))]), np.sqrt(1 - 4 / s)
+    rows = run_probe(probe, Path(shutil.copy(HERE / f"{name}-format-1.bin", tmp_path)), points)[1]
+    for values in (rows[:, 3], open_grid(HERE / f"{name}-format-1.h5").interpolate(points).values[:, 0, 1]):
+        np.testing.assert_allclose(values, 2 * np.log((beta + 1) / (beta - 1)), rtol=1e-8)
+
+
+def test_unsound_files_are_refused(probe, tmp_path):
+    data, path = (HERE / "adaptive-format-1.bin").read_bytes(), tmp_path / "grid.bin"
+    assert run_probe(probe, path)[0] == run_probe(probe, tmp_path)[0] == CANNOT_READ
+    cases = {data[:size]: DAMAGED for size in (0, 5, 24, 40, len(data) // 2, len(data) - 8, len(data) - 1)}
+    cases |= {data + bytes(8): DAMAGED, data[:900] + bytes([data[900] ^ 1]) + data[901:]: DAMAGED}
+    cases |= {
+        data[:8] + b"\2" + data[9:]: NEWER_FORMAT,
+        (HERE / "tensor-format-1.h5").read_bytes(): WRONG_FORMAT,
+    }
+    for content, code in cases.items():
+        path.write_bytes(content)
+        assert run_probe(probe, path)[0] == code
+
+
+@pytest.mark.parametrize("name", ["tensor", "adaptive"])
+def test_wrong_sizes_and_indices_under_a_right_checksum_do_no_harm(probe, tmp_path, name):
+    words, random, codes = np.fromfile(HERE / f"{name}-format-1.bin", "<i8"), np.random.default_rng(1), set()
+    for place in random.choice(np.flatnonzero((np.abs(words) < 10**5) & (words != 0))[2:], 40):
+        changed = words.copy()
+        changed[place] = random.choice([-1, 0, words[place] + 1, words[place] + 8, 2**31, 2**62])
+        changed[-1] = zlib.crc32(changed[:-1].data)
+        changed.tofile(tmp_path / "grid.bin")
+        codes.add(run_probe(probe, tmp_path / "grid.bin", [(-2.5, 1, 1), (-2.01, 1, 1)])[0])
+    assert DAMAGED in codes and codes <= {0, DAMAGED}
+
+
+def test_a_scattered_grid_has_no_c_export(scattered, tmp_path):
+    with pytest.raises(InputError, match="HDF5 or CSV"):
+        write_binary(scattered, tmp_path / "grid.bin")
+    assert not list(tmp_path.iterdir())
