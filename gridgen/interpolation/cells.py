@@ -42,11 +42,12 @@ def recover_cells(source: Source, domain: Domain, nodes: int) -> Cells:
     corners = source.results.read("points", np.stack([starts, starts + size - 1], axis=1).ravel())
     coordinates = Frame.of(domain.embedding).coordinates(corners)
     units = np.stack([domain.unit(patch, coordinates)[0].reshape(-1, 2, axes) for patch in domain.patches])
-    inside = ((units > 0) & (units < 1)).all(axis=(2, 3))
+    inside = np.asarray(((units > 0) & (units < 1)).all(axis=(2, 3)))
     builder = _Builder(len(domain.patches), axes, np.cos(np.pi / (2 * nodes)))
     for block in np.flatnonzero(np.isfinite(corners).reshape(len(starts), -1).all(axis=1)):
         patch = int(inside[:, block].argmax())
-        if not (inside[patch, block] and builder.add(patch, *units[patch, block], int(starts[block]))):
+        first, last = units[patch, block]
+        if not (inside[patch, block] and builder.add(patch, first, last, int(starts[block]))):
             raise GridgenError(
                 f"{source.location}: the samples from {starts[block]} on are no cell of the job's domain. "
                 "Read the grid with the version listed under 'provenance' by 'gridgen status --json'."

@@ -82,7 +82,7 @@ class Columns:
             arrays[f"{prefix}values"] = block.values[:, part].reshape(len(block.status), *shape)
             arrays[f"{prefix}errors"] = block.errors[:, part].reshape(len(block.status), *shape)
         status = (
-            np.repeat(block.status[:, None], *self._status_shape, 1) if self._status_shape else block.status
+            np.repeat(block.status[:, None], self._status_shape[0], 1) if self._status_shape else block.status
         )
         manifest = self._manifest
         return Result(

@@ -6,7 +6,7 @@ any two points apart. The index holds the points and a k-d tree over the metric'
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -74,7 +74,7 @@ class Neighbours:
         parts = np.ascontiguousarray(pilot).view(float)
         varies = np.ptp(parts, axis=0) > 0
         self._scales = _LINEAR * varies / np.where(varies, parts.std(axis=0), 1)
-        self._varying: slice | np.ndarray = slice(None)
+        self._varying: Any = slice(None)
         self._varying = np.ptp(self.place(pilot).position, axis=0) > 1e-9
         self._varying[0] = True  # a grid of one point has a tree too
         position = self.place(pilot).position

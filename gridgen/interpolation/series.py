@@ -94,7 +94,7 @@ def _descend(tree: Tree, unit: np.ndarray, nodes: np.ndarray) -> None:
                 load(_ONE, tree.bounds, 2 * (child * axes + axis) + 1),
             )
             nodes[p] += inner * (child + (scalar(x) > scalar(middle)) - nodes[p])
-            moving |= inner
+            moving |= int(inner)
 
 
 @inlined

@@ -27,7 +27,8 @@ def refine(store: Store) -> Points | None:
     """
     grid = Grid(store).interpolator
     assert isinstance(grid, Piecewise)
-    room, new = (grid.spec.max_points - store.manifest.results.rows) // grid.size, []
+    room = (grid.spec.max_points - store.manifest.results.rows) // grid.size
+    new: list[Cell] = []
     for index in sorted(range(len(grid.leaves)), key=lambda i: -math.prod(_widths(grid.leaves[i]))):
         axes = _axes_to_split(grid.leaves[index], grid.leaf(index))
         if axes and 2 ** len(axes) <= room - len(new):

@@ -166,7 +166,7 @@ class _Cutter:
         code, degree = self.assembler, surface.degrees()[axis]
         if surface.total_degree() == sum(surface.degrees()) == degree:
             terms = {powers[axis]: c for powers, c in surface.terms()}
-            roots = flint.fmpq_poly([terms.get(n, 0) for n in range(degree + 1)]).complex_roots()
+            roots: Any = flint.fmpq_poly([terms.get(n, 0) for n in range(degree + 1)]).complex_roots()
             return [code.constant(float(root.real)) for root, _ in roots if root.imag.is_zero()]
         if degree > 2:
             return None
@@ -220,7 +220,8 @@ class _Cutter:
     ) -> tuple[list[int], list[int]]:
         """The zeros that stay inside the range and in order, rising; then those that do so only in part."""
         ends = self._values([lower, upper], probes)
-        tie, kept, unsteady = _TIE * np.abs(ends).max(axis=0), {}, []
+        tie, unsteady = _TIE * np.abs(ends).max(axis=0), []
+        kept: dict[int, np.ndarray] = {}
         for register, values in zip(zeros, self._values(zeros, probes), strict=True):
             sides = [_side(values - other, tie) for other in (*ends, *kept.values())]
             if not np.any((sides[0] > 0) & (sides[1] < 0)) or any(not side.any() for side in sides):
@@ -290,7 +291,7 @@ def _changes(program: Program, edges: list[int], axis: int, scan: np.ndarray) ->
             if np.array_equal(*pattern(bracket).T):
                 break
             for _ in range(9):  # each round narrows the first change by 64
-                fine = np.linspace(*bracket, 65)
+                fine = np.linspace(bracket[0], bracket[1], 65)
                 step = max(1, int((pattern(fine) != pattern(bracket[:1])).any(axis=0).argmax()))
                 bracket = fine[step - 1 : step + 1]
             found.append(float(left := bracket[1]))

@@ -29,7 +29,7 @@ def compute(job, rounds=99, skip=()):
     """What the driver does, without its cluster."""
     with created(job, job.parent / "grid.zarr", Placement(1, None, None), None) as held:
         store, done = held.store, 0
-        ensure_boundaries(store, lambda *_: None)
+        ensure_boundaries(store, lambda *_: None, workers=1)
         for _ in range(rounds):
             worker, layout = ChunkWorker(store), store.manifest.results
             for chunk in sorted(set(range(done // layout.chunk_size, layout.chunks)) - set(skip)):
