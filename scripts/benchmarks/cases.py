@@ -54,7 +54,7 @@ RECIPES = {
     "drell-yan": Recipe(
         "drell-yan", {"x": (-8, -2), "y": (0.2, 1.8)}, {"x": -5, "y": 0.75}, ("y", "x"), 500, (20, 10)
     ),
-    "pbb": Recipe("pbb", dict.fromkeys(_PBB_START, (-5, -0.2)), _PBB_START, tuple(_PBB_START), 60, (50, 10)),
+    "pbb": Recipe("pbb", dict.fromkeys(_PBB_START, (-5, -0.2)), _PBB_START, tuple(_PBB_START), 30, (50, 10)),
 }
 
 
