@@ -23,6 +23,7 @@ _HOMES = {
     "dry_run": "jobs.estimate",
     "extend": "jobs.driver",
     "load_system": "boundaries.source",
+    "masters_at": "oneloop.values",
     "open_grid": "interpolation.grid",
     "prepare": "jobs.driver",
     "read_log": "jobs.log",

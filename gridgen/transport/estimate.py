@@ -114,7 +114,7 @@ def propagate(
     for i in span(0, len(before)):
         error = load(_ONE, before, i)
         ends = abs2(load(COMPLEX_QUAD, values[0], i)) + abs2(load(COMPLEX_QUAD, values[1], i))
-        store(after, i, error)
+        store(after, i, _ONE if accuracy.local else error)
         store(budget.columns, i, concatenate(error * error, 0.5 * ends))
     for s in span(0, len(functions.cyclic)):
         begin, end, cyclic, accepted = (

@@ -1,0 +1,60 @@
+"""Equations with an eps^0 part, against closed forms."""
+
+import mpmath
+import numpy as np
+import pytest
+
+from gridgen import Evaluator, Status
+from gridgen.system.reader import read_system_data
+
+
+def system(rows, point, values):
+    return read_system_data(
+        {
+            "variables": ["x"],
+            "masters": max(row for row, _, _ in rows),
+            "orders": [0, 0],
+            "i0": {"x": "+"},
+            "equation": {"derivatives": {"x": rows}},
+            "boundary": [
+                {"point": {"x": point}, "values": [[i + 1, 0, v, "0"] for i, v in enumerate(values)]}
+            ],
+        }
+    )
+
+
+@pytest.mark.parametrize(("precision", "digits"), [("double", 12), ("quad", 27)])
+@mpmath.workdps(40)
+def test_coupled_functions_give_the_elliptic_integrals(precision, digits):
+    rows = [[1, 1, "-1/(2*x)"], [1, 2, "1/(2*x*(1 - x))"], [2, 1, "-1/(2*x)"], [2, 2, "1/(2*x)"]]
+    legendre = system(rows, "1/2", ["EllipticK[1/2]", "EllipticE[1/2]"])
+    points = [0.999999, -30.0, 5.0]
+    result = Evaluator(legendre, precision=precision)(points)
+    for master, function in enumerate((mpmath.ellipk, mpmath.ellipe)):
+        for i, x in enumerate(points):
+            found = mpmath.mpc(result.values[i, master, 0]) + (
+                0 if result.low is None else result.low[i, master, 0]
+            )
+            assert (
+                abs(found - function(mpmath.mpc(x, 1e-60)))
+                <= result.errors[i, master, 0]
+                < 10.0 ** (1 - digits)
+            )
+
+
+def test_path_may_begin_and_end_on_a_spurious_pole():
+    """f = log(x) / (x - 1), which is 1 at x = 1."""
+    rows = [[2, 2, "-1/(x - 1)"], [2, 1, "1/(x*(x - 1))"]]
+    outward = Evaluator(system(rows, "1", ["1", "1"]))([3.0])
+    inward = Evaluator(system(rows, "2", ["1", "Log[2]"]))([1.0, 0.0])
+    assert outward.values[0, 1, 0] == pytest.approx(np.log(3) / 2, abs=1e-14)
+    assert inward.values[0, 1, 0] == pytest.approx(1, abs=1e-13)
+    assert list(inward.status) == [Status.OK, Status.SINGULAR]
+
+
+def test_error_does_not_grow_with_the_panels_of_a_decaying_solution():
+    """f = pi (1/x^3 - 1/x^4), sourced by a constant that is known to 64 digits."""
+    rows = [[2, 2, "-4/x"], [2, 1, "1/x^4"]]
+    result = Evaluator(system(rows, "1", ["Pi", "0"]), precision="double")([1e30])
+    assert result.errors[0, 0, 0] < 1e-15
+    assert abs(result.values[0, 1, 0] - np.pi * 1e-90) <= result.errors[0, 1, 0] < 1e-10 * np.pi * 1e-90
