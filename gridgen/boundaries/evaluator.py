@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -105,7 +104,8 @@ class Evaluator:
 
     def starting_from(self, boundaries: BoundaryGrid) -> Evaluator:
         """An Evaluator like this one, sharing its tables, for a grid that is trusted to be this system's."""
-        other = copy.copy(self)
+        other = object.__new__(Evaluator)
+        vars(other).update(vars(self))
         other._use(boundaries)
         return other
 

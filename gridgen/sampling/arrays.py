@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import tokenize
 import zipfile
 import zlib
 from collections.abc import Mapping, Sequence
@@ -17,6 +18,8 @@ from gridgen.sampling.points import Points
 MAX_NUMBERS = 2**30
 """A points file is held in memory, and a small compressed one can claim any size."""
 _LABEL_ATTRIBUTES = ("variables", "columns", "names")
+_BAD_FILE = (ValueError, OSError, EOFError, MemoryError, RuntimeError)
+_BAD_HEADER = (SyntaxError, tokenize.TokenError)  # numpy reads a header as a Python literal
 
 Table = tuple[Points, list[Source]]
 
@@ -36,7 +39,7 @@ def read_numpy(path: Path, names: Names, exact: bool, dataset: str | None) -> Ta
             return _from_array(_member(content, dataset, str(path)), names, exact, f"{path}, {dataset}")
     except InputError:
         raise
-    except (ValueError, OSError, EOFError, MemoryError, zipfile.BadZipFile, zlib.error) as error:
+    except (*_BAD_FILE, *_BAD_HEADER, zipfile.BadZipFile, zlib.error) as error:
         raise InputError(f"{path}: cannot read it ({error}). Save an array of numbers again.") from None
 
 

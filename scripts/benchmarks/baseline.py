@@ -139,7 +139,8 @@ def _write_out(name: str, forms: int, sums: Sequence, links: Sequence) -> str:
 class _Tables:
     """Indices follow ``Solver::fixed``: the factors, their inverses, the roots, the radicands' scales."""
 
-    def __init__(self, system: System) -> None:
+    def __init__(self, system: System, written_out: bool) -> None:
+        self.written_out = written_out
         self.system, self.count = system, len(system.factors)
         self.factors, self.scales = zip(*map(normalised, system.factors), strict=True)
         self.radicands = [self._indices(root.radicand.powers) for root in system.roots]
@@ -217,7 +218,7 @@ class _Tables:
                 rows[row][(power - self.lowest) * masters + column].append((forms[form], c))
         cells = [tuple(terms) for row in rows for _, terms in sorted(row.items())]
         sums, number = _distinct_entries(cells, len(forms))
-        if len(cells) <= _MOST_WRITTEN_OUT:
+        if self.written_out and len(cells) <= _MOST_WRITTEN_OUT:
             links = [
                 [(number[tuple(terms)], column) for column, terms in sorted(row.items())] for row in rows
             ]
@@ -228,10 +229,13 @@ class _Tables:
 
 
 class Baseline:
-    """From points to CPU seconds and values. With ``real`` it is told that all values are real."""
+    """From points to CPU seconds and values. With ``real`` it is told that all values are real.
 
-    def __init__(self, case: Case, folder: Path, real: bool = False) -> None:
-        system, tables = case.system, _Tables(case.system)
+    Unless ``written_out``, the matrix is a loop over tables rather than generated code.
+    """
+
+    def __init__(self, case: Case, folder: Path, real: bool = False, written_out: bool = True) -> None:
+        system, tables = case.system, _Tables(case.system, written_out)
         self._values, self._constant, self._real = case.start.values[0], tables.lowest, real
         legs = [tables.leg(system.variables.index(name)) for name in case.legs]
         self._program = compiled(

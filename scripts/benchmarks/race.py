@@ -109,6 +109,7 @@ def _add_unjudged(
     runners['no grid, double, `method="bs"`'] = Runner(Ours(stepping), few)
     if name == "P3":
         runners[f"{BASELINE}, told that all is real"] = Runner(Baseline(case, folder, real=True), count)
+        runners[f"{BASELINE}, from tables"] = Runner(Baseline(case, folder, written_out=False), count)
     if name not in ("P3", "bhabha"):
         return ["heyoka and DOP853 are not run: they would have to go round singular points."]
     runners["scipy DOP853"] = Runner(others.dop853(case), few)

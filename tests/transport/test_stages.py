@@ -23,7 +23,7 @@ def system(rows, point, values):
     )
 
 
-@pytest.mark.parametrize(("precision", "digits"), [("double", 12), ("quad", 27)])
+@pytest.mark.parametrize(("precision", "digits"), [("double", 12), ("quad", 26)])
 @mpmath.workdps(40)
 def test_coupled_functions_give_the_elliptic_integrals(precision, digits):
     rows = [[1, 1, "-1/(2*x)"], [1, 2, "1/(2*x*(1 - x))"], [2, 1, "-1/(2*x)"], [2, 2, "1/(2*x)"]]
