@@ -26,6 +26,7 @@ _HOMES = {
     "masters_at": "oneloop.values",
     "open_grid": "interpolation.grid",
     "prepare": "jobs.driver",
+    "read_job": "jobs.spec",
     "read_log": "jobs.log",
     "redo": "jobs.driver",
     "resume": "jobs.driver",

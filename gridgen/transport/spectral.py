@@ -12,7 +12,7 @@ from gridgen.transport.estimate import Accuracy, Budget, make_budget, propagate,
 from gridgen.transport.flips import Flips, flip_roots
 from gridgen.transport.forms import Nodes, evaluate_forms, forms_are_real, make_nodes
 from gridgen.transport.jit import inlined, kernel, spliced
-from gridgen.transport.lanes import COMPLEX_QUAD, Value, is_quad, load, real, scalar, store
+from gridgen.transport.lanes import COMPLEX_QUAD, Value, conjugate, is_quad, load, real, scalar, store
 from gridgen.transport.legs import Leg
 from gridgen.transport.loops import span
 from gridgen.transport.nodes import Panel
@@ -20,6 +20,7 @@ from gridgen.transport.path import COMPARE, RETRY, SAVE, free_axis, modulus, nex
 from gridgen.transport.perturbations import SAMPLES, Noise, make_noise, measure, perturb
 from gridgen.transport.quadrature import CENTRED, LINEAR_IN, SQUARE_IN, Rules
 from gridgen.transport.stages import Feedback, Series, advance, make_feedback, solve_diagonal
+from gridgen.transport.state import CURRENT, OTHER, SAVED, TRIAL, State, copy_state, is_real, is_real_problem, mirror_other, return_to_real, sides_agree
 from gridgen.transport.status import Status
 from gridgen.transport.tables import Equation, Geometry
 
@@ -28,18 +29,6 @@ _OK, _SINGULAR, _AMBIGUOUS, _NO_PATH = map(
 )
 _MOST_PANELS = 4000  # for one point, over all its attempts
 
-CURRENT, _TRIAL, _SAVED, _OTHER = range(4)
-
-
-class State(NamedTuple):
-    """Four copies, of which ``CURRENT`` is the functions at the present point of the path."""
-
-    values: np.ndarray  # [copy, function, 4]
-    errors: np.ndarray  # [copy, function]
-    phases: np.ndarray  # [copy, root]: the direction of each continued root
-    effort: np.ndarray  # the panels tried for this point, and their blocks
-    samples: np.ndarray  # [copy, sample, function, 4]: perturbations; none without an eps^0 part
-    sampled: np.ndarray  # [copy]: whether they stand for the errors
 
 
 class Stepper(NamedTuple):
@@ -54,18 +43,6 @@ class Stepper(NamedTuple):
     feedback: Feedback
     noise: Noise
     coupled: bool  # whether an eps^0 part ties several functions together
-
-
-def make_state(geometry: Geometry, equation: Equation) -> State:
-    count, samples = len(equation.slot), SAMPLES * bool(equation.functions.cyclic.any())
-    return State(
-        values=np.zeros((4, count, 4)),
-        errors=np.zeros((4, count)),
-        phases=np.zeros((4, geometry.forms.roots), complex),
-        effort=np.zeros(2, np.int64),
-        samples=np.zeros((4, samples, count, 4)),
-        sampled=np.zeros(4, np.bool_),
-    )
 
 
 def make_stepper(geometry: Geometry, equation: Equation, rules: Rules, truncation: float) -> Stepper:
@@ -99,14 +76,25 @@ def follow_leg(
 ) -> int:
     """Carry the current state along the planned path. Returns a status."""
     path, zeros = leg.path, leg.zeros.position[: plan[1]]
+    mirrored = False  # a real problem is its own mirror image, so one side of a zero gives the other
     for s in range(plan[0]):
         if path.action[s] == SAVE:
-            _copy(state, CURRENT, _SAVED)
+            mirrored = is_real_problem(leg.line.is_complex, state)
+            copy_state(state, CURRENT, SAVED)
         elif path.action[s] == RETRY:
-            _copy(state, CURRENT, _OTHER)
-            _copy(state, _SAVED, CURRENT)
-        elif path.action[s] == COMPARE and not _sides_agree(equation, state):
-            return _AMBIGUOUS
+            copy_state(state, CURRENT, OTHER)
+            if mirrored:
+                mirror_other(state)
+            else:
+                copy_state(state, SAVED, CURRENT)
+        elif path.action[s] == COMPARE:
+            if not sides_agree(equation, state):
+                return _AMBIGUOUS
+            if mirrored:
+                return_to_real(state)
+            mirrored = False
+        if mirrored and RETRY in (path.action[s], path.action[max(s - 1, 0)], path.action[max(s - 2, 0)]):
+            continue  # the three sides of the second detour
         v, most, node_map = path.begin[s], np.inf, path.node_map[s] + 0
         while v != path.end[s]:
             end, blocks, rho = path.end[s], len(stepper.axes) - 1, 1.0
@@ -120,7 +108,7 @@ def follow_leg(
                 return _NO_PATH
             panel, alone = Panel(v, end, node_map, blocks), modulus(end - v) == 1
             if _panel(kind, geometry, equation, leg, panel, rho, alone, stepper, state):
-                _copy(state, _TRIAL, CURRENT)
+                copy_state(state, TRIAL, CURRENT)
                 v, most = end, 2 * most
             elif node_map == CENTRED:
                 most = 0.6 * modulus(end - v)
@@ -145,7 +133,7 @@ def _panel(
 
     ``rho`` is 1 if the panel ends on a zero; ``alone`` says that it spans its whole leg.
     """
-    n, forms, nodes, phases = panel.blocks, geometry.forms, stepper.nodes, state.phases[_TRIAL]
+    n, forms, nodes, phases = panel.blocks, geometry.forms, stepper.nodes, state.phases[TRIAL]
     for r in span(0, forms.roots):
         phases[r] = state.phases[CURRENT, r]
     if not evaluate_forms(
@@ -154,7 +142,7 @@ def _panel(
         return False
     sampled = state.samples.shape[1] > 0 and rho > 1 and (stepper.coupled or not alone)
     decay, surprise = (1 / rho) ** (8 * n + 2), 0.05 / min(rho, 10.0) ** 4
-    accuracy, state.sampled[_TRIAL] = (
+    accuracy, state.sampled[TRIAL] = (
         Accuracy(unit_of(kind), decay, surprise, sampled, stepper.tolerance),
         sampled,
     )
@@ -176,27 +164,27 @@ def _carry(
 ) -> bool:
     """The values and errors at the end of a panel whose forms are known."""
     functions, rules, sweep, feedback = equation.functions, stepper.rules, stepper.sweep, stepper.feedback
-    before, after, sampled = state.values[CURRENT], state.values[_TRIAL], state.sampled[_TRIAL]
+    before, after, sampled = state.values[CURRENT], state.values[TRIAL], state.sampled[TRIAL]
     series = Series(1e-66 if is_quad(kind) else 1e-34, accuracy.decay == 1)
     assemble(entry_kind, equation.entries, slots, stepper.nodes, n, sweep)
     if state.samples.shape[1]:
         weigh_diagonal(entry_kind, functions.entry, rules.weights, n, sweep.entries, stepper.budget)
         if not series.damped and not solve_diagonal(entry_kind, rules, n, series, feedback):
             return False
-    if _is_real(before):
+    if is_real(before):
         converged = advance(
             entry_kind, entry_kind, functions, rules, n, (before, after), series, sweep, feedback
         )
     else:
         converged = advance(entry_kind, kind, functions, rules, n, (before, after), series, sweep, feedback)
-    errors, inherited = state.errors[_TRIAL], state.errors[CURRENT]
+    errors, inherited = state.errors[TRIAL], state.errors[CURRENT]
     if not (
         converged
         and propagate(functions, sweep, accuracy, (before, after), inherited, errors, stepper.budget)
     ):
         return False
     if sampled:
-        old, new = state.samples[CURRENT], state.samples[_TRIAL]
+        old, new = state.samples[CURRENT], state.samples[TRIAL]
         if not state.sampled[CURRENT]:
             perturb(old, False, state.errors[CURRENT], stepper.noise, 3 * state.effort[0])
         perturb(old, True, errors, stepper.noise, 3 * state.effort[0] + 1)
@@ -206,52 +194,4 @@ def _carry(
             )
         perturb(new, True, errors, stepper.noise, 3 * state.effort[0] + 2)
         measure(new, errors)
-    return True
-
-
-@inlined
-def _is_real(values: np.ndarray) -> bool:
-    imaginary = False
-    for i in range(len(values)):
-        imaginary |= values[i, 2] != 0
-    return not imaginary
-
-
-@kernel
-def _copy(state: State, source: int, target: int) -> None:
-    values, errors = state.values[source], state.errors[source]
-    new_values, new_errors = state.values[target], state.errors[target]
-    for i in range(len(errors)):
-        store(new_values, i, load(COMPLEX_QUAD, values, i))
-        new_errors[i] = errors[i]
-    for r in range(state.phases.shape[1]):
-        state.phases[target, r] = state.phases[source, r]
-    state.sampled[target] = state.sampled[source]
-    for i in span(0, state.samples.shape[1] * len(errors) * state.sampled[source]):
-        store(state.samples[target], i, load(COMPLEX_QUAD, state.samples[source], i))
-
-
-@inlined
-def align_roots(flips: Flips, state: State, copy: int, phases: np.ndarray) -> bool:
-    """Flip the roots of a copy that point away from ``phases``. False if that is no symmetry."""
-    roots = 0
-    for r in range(len(phases)):
-        if (state.phases[copy, r] * phases[r].conjugate()).real < 0:
-            roots |= 1 << r
-    spare = state.values[_TRIAL], state.errors[_TRIAL]
-    return roots == 0 or flip_roots(flips, roots, state.values[copy], state.errors[copy], spare)
-
-
-@inlined
-def _sides_agree(equation: Equation, state: State) -> bool:
-    """Whether both ways round a zero gave the same functions; the errors then cover the difference."""
-    if not align_roots(equation.flips, state, _OTHER, state.phases[CURRENT]):
-        return False
-    for i in range(state.errors.shape[1]):
-        gap = modulus(
-            scalar(load(COMPLEX_QUAD, state.values[CURRENT], i) - load(COMPLEX_QUAD, state.values[_OTHER], i))
-        )
-        if not gap <= 100 * (state.errors[CURRENT, i] + state.errors[_OTHER, i]):
-            return False
-        state.errors[CURRENT, i] = max(state.errors[CURRENT, i], gap)
     return True
