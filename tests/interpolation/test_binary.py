@@ -67,7 +67,7 @@ def assert_matches(probe, path, grid, points):
     expected, count = columns.of_result(grid.interpolate(points)), columns.known.sum()
     values, errors = rows[:, 1 : 1 + 2 * count].copy().view(complex), rows[:, 1 + 2 * count :]
     np.testing.assert_array_equal(rows[:, 0], expected.status)
-    assert 0 < np.count_nonzero(expected.status) < len(points)
+    assert 0 < np.count_nonzero(expected.usable) < len(points)
     np.testing.assert_allclose(values, expected.values[:, columns.known], rtol=1e-13, atol=1e-15)
     np.testing.assert_allclose(errors, expected.errors[:, columns.known], rtol=1e-13, atol=1e-15)
 
