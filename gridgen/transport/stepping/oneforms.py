@@ -54,7 +54,8 @@ class OneForms(NamedTuple):
 
 def make_one_forms(forms: Forms) -> OneForms:
     count = forms.factors + len(forms.first_power) - 1 + len(forms.odd) + len(forms.rational)
-    return OneForms(*(aligned(4 * LANES * count) for _ in range(3)), np.zeros(count))
+    size = 4 * LANES * count
+    return OneForms(aligned(size), aligned(size), aligned(size), np.zeros(count))
 
 
 @kernel

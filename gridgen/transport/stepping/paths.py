@@ -25,7 +25,7 @@ def is_clear(leg: Leg) -> bool:
 @kernel
 def lay_path(leg: Leg, strategy: int, graph: Graph, polygon: Polygon) -> None:
     """From v = 0 to v = 1. A zero of unknown side gets a horseshoe to itself, to be taken on both sides."""
-    polygon.count[0], left = 0, 0.0
+    polygon.size[0], left = 0, 0.0
     extend(polygon, 0j)
     while True:
         x, room = 1.0, 0.0
@@ -41,7 +41,7 @@ def lay_path(leg: Leg, strategy: int, graph: Graph, polygon: Polygon) -> None:
             lay_horseshoes(leg, left, right, polygon)
         if room == 0:
             return
-        left, polygon.doubted[polygon.count[0] - 1] = min(x + room, 1.0), True
+        left, polygon.doubted[polygon.size[0] - 1] = min(x + room, 1.0), True
         extend(polygon, complex(right, room))
         extend(polygon, complex(left, room))
         extend(polygon, complex(left, 0.0))

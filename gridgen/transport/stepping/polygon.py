@@ -12,7 +12,7 @@ from gridgen.transport.jit import kernel
 class Polygon(NamedTuple):
     vertex: np.ndarray
     doubted: np.ndarray  # [vertex]: whether it and the next three go round a zero of unknown side
-    count: np.ndarray  # one element
+    size: np.ndarray  # one element: the number of vertices
 
 
 def make_polygon(zeros: int) -> Polygon:
@@ -22,6 +22,6 @@ def make_polygon(zeros: int) -> Polygon:
 
 @kernel
 def extend(polygon: Polygon, v: complex) -> None:
-    n = polygon.count[0]
+    n = polygon.size[0]
     if n == 0 or polygon.vertex[n - 1] != v:
-        polygon.vertex[n], polygon.doubted[n], polygon.count[0] = v, False, n + 1
+        polygon.vertex[n], polygon.doubted[n], polygon.size[0] = v, False, n + 1

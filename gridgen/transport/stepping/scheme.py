@@ -63,7 +63,7 @@ class Stages(NamedTuple):
 
 
 def make_scheme(rounds: Sequence[Round], weights: Sequence[Sequence[Fraction]]) -> Scheme:
-    padded = [[*each.abscissae, *each.abscissae[-1:] * (-len(each.abscissae) % LANES)] for each in rounds]
+    padded = [[*each.abscissae, *[each.abscissae[-1]] * (-len(each.abscissae) % LANES)] for each in rounds]
     width = max(map(len, weights))
     table = quads(w for row in weights for w in [*row, *[Fraction(0)] * (width - len(row))])
     return Scheme(

@@ -6,7 +6,8 @@ halved until its legs are usable and it passes one of three tests against the *c
 - TRUSTING: none. The masters are analytic in a tube that holds every corner.
 - WINDING: the phase of every factor changes by as much as on the chord, but for zeros of unknown side.
 - TRACKING: also, the phase sweeps less than three quarters of a turn on either, and both meet as many
-  zeros of unknown side. The stairs then hug the line wherever a singular surface is near.
+  zeros of unknown side. Only one surface may be passed closely, as loops round several do not commute.
+  The stairs then hug the line, and where it meets several surfaces at once, a short chord is itself a leg.
 
 A leg from a point on a singular surface may lie in that surface, so such an end is left along the line.
 """
@@ -43,6 +44,7 @@ TRUSTING, WINDING, TRACKING = range(3)
 
 _MOST_CORNERS = 2000
 _MOST_STAIRS = 600  # tried, along one line
+_SHORTEST = 0.01  # of the line: a tracking stair that fails at this length gives way to its chord
 _TURNED, _SWEPT, _OPEN = range(3)  # of a factor: the change of phase, its total variation, and open sides
 _CHORD, _STAIR, _TRIAL, _BEST = range(4)
 
@@ -98,6 +100,9 @@ def climb(geometry: Geometry, target: np.ndarray, test: int, n: int, stairs: Sta
             n, remaining, length = top, remaining - length, 2 * length
         elif (cost == np.inf and length == 1) or (stairs.straight and not clear) or length < 1e-14:
             break
+        elif test == TRACKING and length < _SHORTEST and cost < np.inf:
+            n, remaining, length = n + 1, remaining - length, 2 * length
+            place(stop, stop, 0.0, corner[n])
         else:
             length *= SPLIT
         if remaining == 0:
@@ -186,10 +191,11 @@ def _count(leg: Leg, direction: float, tally: np.ndarray) -> float:
 
 @inlined
 def _passes(tally: np.ndarray, test: int) -> bool:
-    chord, stair, passes = tally[_CHORD], tally[_STAIR], True
+    chord, stair, passes, crossed = tally[_CHORD], tally[_STAIR], True, 0
     for f in span(0, len(chord)):
         slack = math.pi * (chord[f, _OPEN] + stair[f, _OPEN])
         passes &= abs(chord[f, _TURNED] - stair[f, _TURNED]) < slack + 1
         if test == TRACKING:
             passes &= chord[f, _OPEN] == stair[f, _OPEN] and max(chord[f, _SWEPT], stair[f, _SWEPT]) < 4.7
-    return passes or test == TRUSTING
+            crossed += max(chord[f, _SWEPT], stair[f, _SWEPT]) > 2.5
+    return (passes and crossed < 2) or test == TRUSTING

@@ -134,7 +134,7 @@ def _follow_piece(kind: Value, traveller: Traveller, outward: bool) -> int:
     """Follow the surveyed piece away from v = 0 or towards it."""
     work, polygon = traveller.integrator, traveller.polygon
     lay_path(work.leg, traveller.strategy, traveller.graph, polygon)
-    last, singular = polygon.count[0] - 1, singular_origin(work.leg)
+    last, singular = polygon.size[0] - 1, singular_origin(work.leg)
     if singular and not outward and work.equation.functions.cyclic.any():
         return _SINGULAR  # errors could grow as a power of 1 / v; the Evaluator takes a limit instead
     if singular and outward:
