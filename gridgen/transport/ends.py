@@ -27,7 +27,7 @@ from gridgen.transport.lanes import (
 )
 from gridgen.transport.loops import span
 from gridgen.transport.polynomials import size
-from gridgen.transport.spectral import CURRENT, State
+from gridgen.transport.state import CURRENT, State
 from gridgen.transport.status import Status
 from gridgen.transport.structure import Derived
 from gridgen.transport.tables import Equation

@@ -22,7 +22,8 @@ from gridgen.transport.routes import (
     transport_quad,
 )
 from gridgen.transport.sides import variable_signs
-from gridgen.transport.spectral import make_state, make_stepper
+from gridgen.transport.spectral import make_stepper
+from gridgen.transport.state import make_state
 from gridgen.transport.tables import Tables
 
 

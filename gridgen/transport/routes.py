@@ -18,7 +18,8 @@ from gridgen.transport.legs import CROWDED, Leg, draw_line, plan_leg
 from gridgen.transport.path import predict_cost
 from gridgen.transport.polynomials import size
 from gridgen.transport.references import reference
-from gridgen.transport.spectral import CURRENT, State, Stepper, align_roots, follow_leg
+from gridgen.transport.spectral import Stepper, follow_leg
+from gridgen.transport.state import CURRENT, State, align_roots
 from gridgen.transport.status import Status
 from gridgen.transport.tables import Equation, Geometry
 

@@ -9,18 +9,29 @@ import numpy as np
 
 from gridgen.transport.collocation import Sweep, assemble, make_sweep, unit_of
 from gridgen.transport.estimate import Accuracy, Budget, make_budget, propagate, weigh_diagonal
-from gridgen.transport.flips import Flips, flip_roots
 from gridgen.transport.forms import Nodes, evaluate_forms, forms_are_real, make_nodes
-from gridgen.transport.jit import inlined, kernel, spliced
-from gridgen.transport.lanes import COMPLEX_QUAD, Value, conjugate, is_quad, load, real, scalar, store
+from gridgen.transport.jit import spliced
+from gridgen.transport.lanes import Value, is_quad, real
 from gridgen.transport.legs import Leg
 from gridgen.transport.loops import span
 from gridgen.transport.nodes import Panel
 from gridgen.transport.path import COMPARE, RETRY, SAVE, free_axis, modulus, next_panel
-from gridgen.transport.perturbations import SAMPLES, Noise, make_noise, measure, perturb
+from gridgen.transport.perturbations import Noise, make_noise, measure, perturb
 from gridgen.transport.quadrature import CENTRED, LINEAR_IN, SQUARE_IN, Rules
 from gridgen.transport.stages import Feedback, Series, advance, make_feedback, solve_diagonal
-from gridgen.transport.state import CURRENT, OTHER, SAVED, TRIAL, State, copy_state, is_real, is_real_problem, mirror_other, return_to_real, sides_agree
+from gridgen.transport.state import (
+    CURRENT,
+    OTHER,
+    SAVED,
+    TRIAL,
+    State,
+    copy_state,
+    is_real,
+    is_real_problem,
+    mirror_other,
+    return_to_real,
+    sides_agree,
+)
 from gridgen.transport.status import Status
 from gridgen.transport.tables import Equation, Geometry
 
@@ -28,7 +39,6 @@ _OK, _SINGULAR, _AMBIGUOUS, _NO_PATH = map(
     int, (Status.OK, Status.SINGULAR, Status.AMBIGUOUS_BRANCH, Status.NO_PATH)
 )
 _MOST_PANELS = 4000  # for one point, over all its attempts
-
 
 
 class Stepper(NamedTuple):

@@ -1,27 +1,17 @@
 """The functions at one point of a path, and the comparison of two ways to it."""
 
-
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from gridgen.transport.collocation import Sweep, assemble, make_sweep, unit_of
-from gridgen.transport.estimate import Accuracy, Budget, make_budget, propagate, weigh_diagonal
 from gridgen.transport.flips import Flips, flip_roots
-from gridgen.transport.forms import Nodes, evaluate_forms, forms_are_real, make_nodes
-from gridgen.transport.jit import inlined, kernel, spliced
-from gridgen.transport.lanes import COMPLEX_QUAD, Value, conjugate, is_quad, load, real, scalar, store
-from gridgen.transport.legs import Leg
+from gridgen.transport.jit import inlined, kernel
+from gridgen.transport.lanes import COMPLEX_QUAD, conjugate, load, scalar, store
 from gridgen.transport.loops import span
-from gridgen.transport.nodes import Panel
-from gridgen.transport.path import COMPARE, RETRY, SAVE, free_axis, modulus, next_panel
-from gridgen.transport.perturbations import SAMPLES, Noise, make_noise, measure, perturb
-from gridgen.transport.quadrature import CENTRED, LINEAR_IN, SQUARE_IN, Rules
-from gridgen.transport.stages import Feedback, Series, advance, make_feedback, solve_diagonal
-from gridgen.transport.status import Status
+from gridgen.transport.path import modulus
+from gridgen.transport.perturbations import SAMPLES
 from gridgen.transport.tables import Equation, Geometry
 
 CURRENT, TRIAL, SAVED, OTHER = range(4)

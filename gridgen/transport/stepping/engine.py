@@ -12,7 +12,7 @@ from gridgen.transport import routes
 from gridgen.transport.ends import Batch, Starts
 from gridgen.transport.engine import Engine, Goal, pack_points
 from gridgen.transport.references import Pinned
-from gridgen.transport.spectral import make_state
+from gridgen.transport.state import make_state
 from gridgen.transport.status import Status
 from gridgen.transport.stepping import paths
 from gridgen.transport.stepping.astar import make_graph

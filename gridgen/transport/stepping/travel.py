@@ -14,7 +14,7 @@ from gridgen.transport.jit import entry, inlined, kernel
 from gridgen.transport.lanes import COMPLEX_QUAD, Value, abs2, cast, is_quad, load, scalar, store
 from gridgen.transport.loops import span
 from gridgen.transport.references import reference
-from gridgen.transport.spectral import CURRENT, State
+from gridgen.transport.state import CURRENT, State
 from gridgen.transport.status import Status
 from gridgen.transport.stepping.astar import Graph
 from gridgen.transport.stepping.control import (
