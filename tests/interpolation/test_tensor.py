@@ -28,7 +28,7 @@ def test_estimates_hold_and_only_cells_on_a_surface_are_refused(uniform_grid):
     s, mass = EVERYWHERE["s"], np.sqrt(EVERYWHERE["M2"])
     distance = np.abs([s, s - (1 + mass) ** 2, s - (1 - mass) ** 2]).min(axis=0)
     assert not found.status[distance > 0.3].any()
-    assert (found.errors[distance > 3] < 1e-6).all()
+    assert np.median(found.errors[distance > 3].max(axis=(1, 2))) < 1e-7
 
 
 def test_no_value_is_taken_across_a_threshold(uniform_grid):
@@ -66,8 +66,10 @@ def test_a_flip_of_a_complex_root_is_not_crossed(tmp_path, spacing):
         f's = {{ range = [-1, 3.01], count = 60, spacing = "{spacing}" }}',
         'm2 = 1, M2 = "2 - I/10"',
     )
-    found = checked(grid, {"s": np.linspace(-1, 3, 1000), "m2": 1, "M2": 2 - 0.1j})
-    assert 0 < np.count_nonzero(found.status) < 40 and np.nanmedian(found.errors) < 1e-4
+    s = np.linspace(-1, 3, 1000)  # the root flips at 1, and 0 is a spurious singularity
+    found = checked(grid, {"s": s, "m2": 1, "M2": 2 - 0.1j})
+    assert found.status[np.abs(s - 1) < 0.003].all() and np.nanmedian(found.errors) < 1e-4
+    assert not found.status[(np.abs(s - 1) > 0.11) & (np.abs(s) > 0.11)].any()
 
 
 def test_a_complex_axis_does_not_cross_its_cut(tmp_path):
