@@ -113,7 +113,7 @@ class Grid:
         """Values between the samples, with error estimates; NaN and a status where the grid cannot tell.
 
         With a tolerance, a point whose errors exceed ``atol + rtol * |value|`` is evaluated instead.
-        ``atol`` is the job's unless given.
+        ``atol`` is the job's unless given: that of its samples if they are adaptive, else of its run.
         """
         high, low = self._as_points(points)
         block = self.interpolator.interpolate(high)
@@ -121,6 +121,8 @@ class Grid:
             block.status[~np.isfinite(high).all(axis=1)] = Status.NON_FINITE_INPUT
         result = self._columns.result(block)
         if rtol is not None or atol is not None:
+            if atol is None and hasattr(self.interpolator, "spec"):
+                atol = self.interpolator.spec.atol
             self._fall_back(result, block, high, low, self._tolerance(rtol or 0.0, atol))
         return result
 

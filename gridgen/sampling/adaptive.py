@@ -55,7 +55,8 @@ class AdaptiveSpec(BaseModel):
     variables: dict[str, Expression] = {}
     """Variables as linear expressions in axes that have other names."""
     rtol: float = Field(default=1e-8, gt=0, lt=1)
-    atol: float = Field(default=1e-14, ge=0)
+    atol: float = Field(default=1e-13, ge=0)
+    """Ten times the transport's default, since interpolation amplifies the samples' errors."""
     nodes: int | None = Field(default=None, ge=6, le=32)
     """Along each axis of a cell."""
     margin: float = Field(default=1e-6, ge=1e-10, le=0.01)

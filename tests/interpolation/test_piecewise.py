@@ -65,7 +65,7 @@ def test_a_tolerance_falls_back_on_transport(curved):
     points["m2"][:5] = 1.5
     found = checked(curved, points, rtol=1e-9)
     assert not found.status.any()
-    assert (found.errors <= 1e-14 + 1e-9 * np.abs(found.values)).all()
+    assert (found.errors <= 1e-13 + 1e-9 * np.abs(found.values)).all()
     with pytest.raises(InputError, match="rtol"):
         curved.interpolate(points, rtol=-1)
 
