@@ -80,7 +80,8 @@ def main() -> int:
             )
             passed &= covered >= COVERAGE and over < OVERESTIMATE and miss <= MISS
     print(
-        f"\nCoverage of {COVERAGE:.1%}, median under {OVERESTIMATE}, no miss above {MISS}: {'yes' if passed else 'NO'}"
+        f"\nCoverage of {COVERAGE:.1%}, median under {OVERESTIMATE}, no miss above {MISS}: "
+        + ("yes" if passed else "NO")
     )
     return 0 if passed else 1
 

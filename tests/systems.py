@@ -64,7 +64,7 @@ def difference(first, second):
 
 
 def near_surfaces(system, points, box, rng):
-    """Move each point, along one variable and within the box, to between 1e-2 and 1e-12 of a factor's zero."""
+    """Move each point along one variable, within the box, to between 1e-2 and 1e-12 of a factor's zero."""
     factors = [[(np.array(e, dtype=int), float(c)) for e, c in factor.terms()] for factor in system.factors]
     moved = np.array(points)
     for point in moved:

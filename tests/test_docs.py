@@ -17,6 +17,7 @@ from pathlib import Path
 import pytest
 import typer
 
+import gridgen
 from gridgen.cli.main import app
 
 ROOT = Path(__file__).parents[1]
@@ -28,10 +29,21 @@ def blocks(page):
     return re.findall(r"^```(\w*)\n(.*?)^```$", page.read_text(), flags=re.MULTILINE | re.DOTALL)
 
 
+@pytest.fixture(scope="module")
+def box(tmp_path_factory):
+    store = tmp_path_factory.mktemp("docs") / "box.zarr"
+    gridgen.run(ROOT / "examples" / "box-adaptive.toml", store)
+    return store
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_examples_run(page, tmp_path, monkeypatch):
+def test_examples_run(page, tmp_path, monkeypatch, request):
+    if "cmake" in page.read_text() and not all(map(shutil.which, ("cmake", "gfortran"))):
+        pytest.skip("this page needs cmake and gfortran")
     for folder in ("configs", "examples"):
         shutil.copytree(ROOT / folder, tmp_path / folder, ignore=shutil.ignore_patterns("*.zarr"))
+    if "examples/box.zarr" in page.read_text():
+        shutil.copytree(request.getfixturevalue("box"), tmp_path / "examples" / "box.zarr")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
     namespace = {}

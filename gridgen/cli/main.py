@@ -3,25 +3,57 @@
 from __future__ import annotations
 
 import os
-import pkgutil
 import signal
 import sys
 from collections.abc import Callable
 from functools import wraps
-from importlib import import_module
 from typing import Annotated, Any
 
 import typer
 
 from gridgen import __version__
+from gridgen.cli import (
+    boundaries,
+    checking,
+    clusters,
+    deriving,
+    evaluating,
+    exporting,
+    extending,
+    importing,
+    inspecting,
+    interpolating,
+    plotting,
+    running,
+    starting,
+)
 from gridgen.errors import GridgenError
 
 COMMANDS: dict[str, Callable[..., None]] = {
-    name.removesuffix("_command"): function
-    for module in pkgutil.iter_modules([os.path.dirname(__file__)])
-    if module.name != "main"
-    for name, function in vars(import_module(f"gridgen.cli.{module.name}")).items()
-    if name.endswith("_command") and not name.startswith("_")
+    "init": starting.init_command,
+    "run": running.run_command,
+    "resume": running.resume_command,
+    "submit": running.submit_command,
+    "cancel": running.cancel_command,
+    "status": inspecting.status_command,
+    "verify": inspecting.verify_command,
+    "log": inspecting.log_command,
+    "extend": extending.extend_command,
+    "redo": extending.redo_command,
+    "interpolate": interpolating.interpolate_command,
+    "export": exporting.export_command,
+    "library": exporting.library_command,
+    "plot": plotting.plot_command,
+    "eval": evaluating.eval_command,
+    "check": checking.check_command,
+    "import": importing.import_command,
+    "derive": deriving.derive_command,
+    "boundaries": boundaries.boundaries_command,
+    "prepare": clusters.prepare_command,
+    "task": clusters.task_command,
+    "certificates": clusters.certificates_command,
+    "scheduler": clusters.scheduler_command,
+    "worker": clusters.worker_command,
 }
 
 app = typer.Typer(

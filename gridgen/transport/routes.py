@@ -97,6 +97,12 @@ def _transport(kind: Value, setup: Setup, starts: Starts, batch: Batch) -> None:
                         kind, geometry, equation, starts, start, target, route, free, plan, policy, work
                     )
                     plan = (0, 0)
+                    if (
+                        outcome == _NO_PATH
+                        and route == _HALVED
+                        and not (free or _lies_in_surface(geometry, work))
+                    ):
+                        outcome = _AMBIGUOUS  # only the straight line defines the value, and it is blocked
                     if outcome != _NO_PATH:
                         break
                     route += 2 if route == _HALVED else 1
@@ -106,6 +112,15 @@ def _transport(kind: Value, setup: Setup, starts: Starts, batch: Batch) -> None:
         batch.status[p] = report(kind, equation, state, status, (policy.rtol, policy.atol), batch, p)
         batch.record[p, 0], batch.record[p, 1] = start if status == _OK else -1, route
         batch.record[p, 2], batch.record[p, 3] = state.effort[0], state.effort[1]
+
+
+@inlined
+def _lies_in_surface(geometry: Geometry, work: Work) -> bool:
+    """Whether a factor vanishes all along the line that was planned last."""
+    inside = False
+    for f in range(geometry.forms.factors):
+        inside |= work.leg.line.degree[f] < 0
+    return inside
 
 
 @inlined

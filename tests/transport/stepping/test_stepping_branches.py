@@ -41,7 +41,7 @@ def test_corners_on_or_beyond_an_unprescribed_threshold_are_avoided(stepping, ta
     """Both corners of a single stair leave the strip 0 < x - y < 2, or lie on its edges."""
     system = power("(x - y)*(2 - x + y)", {"x": "2", "y": "1"})
     gap = target[0] - target[1]
-    assert_logarithm(stepping(system, atol=1e-13)([target]), math.log(gap * (2 - gap)))
+    assert_logarithm(stepping(system, precision="auto")([target]), math.log(gap * (2 - gap)))
 
 
 def test_stairs_do_not_go_round_what_the_line_goes_through(stepping):
@@ -76,8 +76,9 @@ def test_random_complex_targets_agree_with_the_spectral_method(stepping):
     )
     points[0] = 1 - 1j, -1, -3 + 1j  # this line meets the numerator and the denominator at one point
     result, expected = stepping(system)(points), Evaluator(system)(points)
-    assert not result.status.any()
-    assert np.all(np.abs(result.values - expected.values) <= result.errors + expected.errors)
+    assert result.status[0] == expected.status[0] == Status.AMBIGUOUS_BRANCH
+    assert not result.status[1:].any()
+    assert np.all((np.abs(result.values - expected.values) <= result.errors + expected.errors)[1:])
 
 
 def test_ends_in_the_same_spurious_surface(stepping):
