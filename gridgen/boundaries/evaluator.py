@@ -187,18 +187,14 @@ class Evaluator:
         for thorough in (False, True):
             if not redo.size:
                 break
-            better = self._transport(
-                self._starts, targets.take(redo), goal._replace(quad=True, thorough=thorough, eager=False)
-            )
-            gained = (better.errors < 0.01 * result.errors[redo]).any(
-                axis=(1, 2)
-            )  # else the start is the limit
+            precise = goal._replace(quad=True, thorough=thorough, eager=False)
+            better = self._transport(self._starts, targets.take(redo), precise)
+            # Where five more digits gained nothing, the start is the limit. Steppers aim no higher at first.
+            hopeful = (better.errors < 0.01 * result.errors[redo]).any(axis=(1, 2))
+            hopeful |= (self.method != "spectral") | (better.status > Status.TOLERANCE_MISSED)
             round_to_double(better, self.rtol, self.atol)
             result.put(redo, better, better.status <= Status.TOLERANCE_MISSED)
-            redo = redo[
-                gained & (better.status == Status.TOLERANCE_MISSED)
-                | (better.status > Status.TOLERANCE_MISSED)
-            ]
+            redo = redo[hopeful & (better.status != Status.OK)]
 
     def _take_limits(self, result: Result, where: np.ndarray, targets: _Targets, step: float) -> None:
         scales = np.abs(self.boundaries.points[0])
