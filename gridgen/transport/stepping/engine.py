@@ -34,7 +34,7 @@ PATHS = {
     "astar": paths.ASTAR,
 }
 
-ALLOWANCE = 2_000_000
+ALLOWANCE = 4_000_000
 """Evaluations of the equation for one point, over all its tries."""
 
 _BENDS = (0.0, 0.2, 0.02, 0.002)  # a waypoint's distance from the line, relative to the variables

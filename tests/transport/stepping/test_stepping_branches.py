@@ -41,7 +41,7 @@ def test_corners_on_or_beyond_an_unprescribed_threshold_are_avoided(stepping, ta
     """Both corners of a single stair leave the strip 0 < x - y < 2, or lie on its edges."""
     system = power("(x - y)*(2 - x + y)", {"x": "2", "y": "1"})
     gap = target[0] - target[1]
-    assert_logarithm(stepping(system, precision="auto")([target]), math.log(gap * (2 - gap)))
+    assert_logarithm(stepping(system)([target]), math.log(gap * (2 - gap)))
 
 
 def test_stairs_do_not_go_round_what_the_line_goes_through(stepping):
