@@ -89,10 +89,19 @@ def finished(store):
     return verify(store)
 
 
+def _heed_interrupts():
+    """Tests that a shell runs in the background inherit an ignored SIGINT."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
 def start_until(job, chunks):
     """Start ``gridgen run`` in a process group of its own, and return when it has this many chunks."""
     process = subprocess.Popen(
-        [*COMMAND, "run", str(job)], stderr=subprocess.PIPE, text=True, start_new_session=True
+        [*COMMAND, "run", str(job)],
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        preexec_fn=_heed_interrupts,
     )
     while len(list(job.parent.glob("grid.zarr/meta/chunks/*.json"))) < chunks:
         assert process.poll() is None, process.stderr.read()
