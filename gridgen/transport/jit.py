@@ -23,35 +23,26 @@ import numba
 from numba.core import event
 
 from gridgen.system.cache import cache_root
+from gridgen.transport.compiler import OPTIONS, EntryCompiler, inner
 
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-_INNER: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
 _KERNEL_SOURCE = (b"from numba", b"transport.jit", b"IntEnum")  # what marks a file that kernels depend on
 _LOG = logging.getLogger("gridgen")
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that only other kernels call. It can neither allocate nor count references."""
-    return numba.njit(forceinline=False, **_INNER)(function)  # unless told, it would inherit forceinline
+    return inner(function, inline=False)
 
 
 def inlined(function: Callable[..., Any]) -> Any:
     """A small kernel that LLVM must inline, so that vectors stay in registers."""
-    return numba.njit(forceinline=True, **_INNER)(function)
-
-
-def spliced(function: Callable[..., Any]) -> Any:
-    """A kernel near the top of the call tree, which numba copies into its caller.
-
-    A kernel that is compiled by itself takes in, and optimises again, all that it calls.
-    """
-    return numba.njit(inline="always", **_INNER)(function)
+    return inner(function, inline=True)
 
 
 def entry(function: Callable[..., Any]) -> Any:
     """Compile a kernel that Python calls, and keep its machine code on disk."""
     folder = _cache_folder(Path(function.__code__.co_filename).parent)
-    dispatcher = numba.njit(**_OPTIONS)(function)
+    dispatcher = numba.njit(pipeline_class=EntryCompiler, **OPTIONS)(function)
     if folder is not None:
         previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)  # type: ignore[attr-defined]
         try:

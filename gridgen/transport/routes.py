@@ -12,7 +12,7 @@ import numpy as np
 
 from gridgen.transport.ends import Batch, Starts, load_start, report
 from gridgen.transport.forms import principal_root
-from gridgen.transport.jit import entry, inlined, kernel, spliced
+from gridgen.transport.jit import entry, inlined, kernel
 from gridgen.transport.lanes import COMPLEX_QUAD, DOUBLE, QUAD, Value, load, scalar, store
 from gridgen.transport.legs import CROWDED, Leg, draw_line, plan_leg
 from gridgen.transport.path import predict_cost
@@ -76,7 +76,7 @@ def _roots_at_origin(geometry: Geometry, leg: Leg, out: np.ndarray) -> None:
         out[r] = scalar(principal_root(geometry.forms, geometry.polynomials.block, leg.line.coefficients, r))
 
 
-@spliced
+@kernel
 def _transport(kind: Value, setup: Setup, starts: Starts, batch: Batch) -> None:
     geometry, equation, policy, work = setup.geometry, setup.equation, setup.policy, setup.work
     state = work.state
@@ -131,7 +131,7 @@ def _is_finite(point: np.ndarray) -> bool:
     return finite
 
 
-@spliced
+@kernel
 def _rank(
     geometry: Geometry,
     starts: Starts,
@@ -165,7 +165,7 @@ def _rank(
     return best, route, plan
 
 
-@spliced
+@kernel
 def _price(
     geometry: Geometry, origin: np.ndarray, other: np.ndarray, inward: bool, work: Work
 ) -> tuple[tuple[int, int], float]:
@@ -175,7 +175,7 @@ def _price(
     return plan, predict_cost(work.leg.zeros.position[: plan[1]], work.leg.path, plan[0], work.stepper.axes)
 
 
-@spliced
+@kernel
 def _travel(
     kind: Value,
     geometry: Geometry,

@@ -10,7 +10,7 @@ import numpy as np
 from gridgen.transport.collocation import Sweep, assemble, make_sweep, unit_of
 from gridgen.transport.estimate import Accuracy, Budget, make_budget, propagate, weigh_diagonal
 from gridgen.transport.forms import Nodes, evaluate_forms, forms_are_real, make_nodes
-from gridgen.transport.jit import spliced
+from gridgen.transport.jit import kernel
 from gridgen.transport.lanes import Value, is_quad, real
 from gridgen.transport.legs import Leg
 from gridgen.transport.loops import span
@@ -74,7 +74,7 @@ def make_stepper(geometry: Geometry, equation: Equation, rules: Rules, truncatio
     )
 
 
-@spliced
+@kernel
 def follow_leg(
     kind: Value,
     geometry: Geometry,
@@ -127,7 +127,7 @@ def follow_leg(
     return _OK
 
 
-@spliced
+@kernel
 def _panel(
     kind: Value,
     geometry: Geometry,
@@ -161,7 +161,7 @@ def _panel(
     return _carry(kind, kind, equation, forms.slot, n, accuracy, stepper, state)
 
 
-@spliced
+@kernel
 def _carry(
     entry_kind: Value,
     kind: Value,

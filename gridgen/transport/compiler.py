@@ -1,0 +1,95 @@
+"""Compiling a tree of kernels in one piece.
+
+numba optimises each function together with all that it calls and makes machine code of it, so a leaf is
+compiled again for every level above it. It also compiles a function anew for each constant argument. Here
+an inner kernel is only translated, once for each set of types. The entry kernel links them all and
+optimises the whole. This leans on numba's code libraries, so pyproject.toml bounds numba's version.
+"""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+import llvmlite.binding as llvm
+from numba.core import codegen, compiler, types
+from numba.core.registry import cpu_target
+from numba.extending import intrinsic
+
+OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_NEEDLESS = {"with_lifting", "inline_closure_likes", "inline_inlinables", "nopython_rewrites"}
+
+
+class _Part(codegen.JITCodeLibrary):
+    """The code of an inner kernel, as it was translated."""
+
+    def finalize(self) -> None:
+        self._finalized = True
+
+
+class _Whole(codegen.JITCodeLibrary):
+    """The code of an entry kernel and of all that it needs."""
+
+    def finalize(self) -> None:
+        needed = list(dict.fromkeys(self._linking_libraries))
+        for library in needed:
+            if isinstance(library, _Part):
+                needed += [other for other in dict.fromkeys(library._linking_libraries) if other not in needed]
+        self._linking_libraries = [library for library in needed if not isinstance(library, _Part)]
+        parts = [library._final_module for library in needed if isinstance(library, _Part)]
+        for part in parts:
+            self._final_module.link_in(part, preserve=True)
+        for function in (function for part in parts for function in part.functions):
+            if not function.is_declaration and function.linkage == llvm.Linkage.external:
+                linked = self._final_module.get_function(function.name)
+                linked.linkage = "internal"
+                if not any(b"alwaysinline" in attribute for attribute in linked.attributes):
+                    linked.add_function_attribute("noinline")
+        super().finalize()
+
+
+class _Lean(compiler.Compiler):
+    """Without the passes for features that kernels do not use."""
+
+    library_class: type[codegen.JITCodeLibrary] = _Part
+
+    def define_pipelines(self) -> list[Any]:
+        state = self.state
+        state.library = self.library_class(state.targetctx.codegen(), state.func_id.func_qualname)
+        state.library.enable_object_caching()
+        (pipeline,) = super().define_pipelines()
+        pipeline.passes = [step for step in pipeline.passes if step[0].name() not in _NEEDLESS]
+        pipeline.finalize()
+        return [pipeline]
+
+
+class EntryCompiler(_Lean):
+    library_class = _Whole
+
+
+def inner(function: Callable[..., Any], inline: bool) -> Any:
+    """``function`` as one that only kernels can call."""
+    compiled: dict[tuple[types.Type, ...], Any] = {}
+
+    def typer(typing_context: Any, *given: types.Type) -> Any:
+        given = tuple(map(types.unliteral, given))
+        if given not in compiled:
+            options = OPTIONS | {"nopython": True, "no_cpython_wrapper": True, "forceinline": inline}
+            flags = cpu_target.options.parse_as_flags(compiler.Flags(), options)
+            flags.no_compile = True
+            compiled[given] = compiler.compile_extra(
+                typing_context, cpu_target.target_context, function, given, None, flags, {}, pipeline_class=_Lean
+            )
+        result = compiled[given]
+
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            context.add_linking_libs([result.library])
+            return context.call_internal(builder, result.fndesc, signature, values)
+
+        return result.signature.return_type(*given), generate
+
+    context = inspect.Parameter("_context", inspect.Parameter.POSITIONAL_OR_KEYWORD)
+    vars(typer)["__signature__"] = inspect.Signature([context, *inspect.signature(function).parameters.values()])
+    typer.__name__, typer.__qualname__, typer.__doc__ = function.__name__, function.__qualname__, function.__doc__
+    return intrinsic(typer)
