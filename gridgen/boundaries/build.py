@@ -119,10 +119,9 @@ def _verified(system: System, engine: Engine, grid: BoundaryGrid) -> BoundaryGri
     candidates, free = finder.candidates(grid.points)
     starts = engine.starts(packed, grid.values, grid.low, grid.errors)
     batch = engine.run(starts, packed, without(candidates, np.arange(len(grid))), free, Goal(1e-10, 1e-14))
-    gap = np.abs(batch.high - starts.high)
-    wrong = gap > 1e3 * (batch.errors + starts.errors) + 1e-13 * np.abs(starts.high).max(
-        axis=1, keepdims=True
-    )
+    values, errors = grid.values.reshape(len(grid), -1), grid.errors.reshape(len(grid), -1)
+    gap = np.abs(batch.high - values)
+    wrong = gap > 1e3 * (batch.errors + errors) + 1e-13 * np.abs(values).max(axis=1, keepdims=True)
     if not wrong.any():
         return grid
     keep = (np.arange(len(grid)) < grid.given) | (grid.points.imag == grid.points[0].imag).all(axis=1)

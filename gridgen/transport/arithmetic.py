@@ -40,6 +40,9 @@ class Emitter:
     def minimum(self, x: Vector, y: Vector) -> Vector:
         return self.b.select(self.b.fcmp_ordered("<", x, y), x, y)
 
+    def maximum(self, x: Vector, y: Vector) -> Vector:
+        return self.b.select(self.b.fcmp_ordered(">", x, y), x, y)
+
     # Real numbers
 
     def _two_sum(self, x: Vector, y: Vector) -> Real:
@@ -78,7 +81,17 @@ class Emitter:
     def _fma(self, x: Real, y: Real, z: Real) -> Real:
         if len(x) == len(y) == len(z) == 1:
             return [self.call("fma", x[0], y[0], z[0])]
-        return self._sum(z, self._product(x, y, precise=True))
+        # Knuth's sum, in which one multiply-add finds what both the product and its share of the sum lose.
+        b = self.b
+        high = b.fadd(z[0], b.fmul(x[0], y[0]))
+        share = b.fsub(high, z[0])
+        low = self.call("fma", x[0], y[0], b.fneg(share))
+        if len(x) == 2:
+            low = self.call("fma", x[1], y[0], low)
+        if len(y) == 2:
+            low = self.call("fma", x[0], y[1], low)
+        low = b.fadd(low, b.fsub(z[0], b.fsub(high, share)))
+        return [high, b.fadd(low, z[1]) if len(z) == 2 else low]
 
     def _inverse(self, x: Real) -> Real:
         guess = self.b.fdiv(self.constant(1.0), x[0])

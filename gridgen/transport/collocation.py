@@ -6,6 +6,8 @@ each depending only on those before it, so with eps factored out no linear syste
     f_i(x) = f_i(-1) + integral from -1 to x of  sum over links (entry(x) * f_column(x))
 
 The kernels take the kind of the entries and the kind of the functions, either of which may be real.
+In double they take up to four blocks at once, with a register for each sum. Beside the values they sum the
+pairs of squares that estimate.py needs.
 """
 
 from __future__ import annotations
@@ -18,12 +20,12 @@ from gridgen.transport.arrays import aligned
 from gridgen.transport.forms import Nodes
 from gridgen.transport.jit import inlined, kernel
 from gridgen.transport.lanes import (
-    COMPLEX_QUAD,
+    TWO,
     Value,
-    Zero,
     abs2,
     at,
     back,
+    butterfly,
     cast,
     concatenate,
     first,
@@ -33,17 +35,18 @@ from gridgen.transport.lanes import (
     load,
     load_parts,
     real,
-    scalar,
     settle,
     store,
     store_parts,
-    total,
 )
 from gridgen.transport.loops import span
-from gridgen.transport.nodes import rule_vector
-from gridgen.transport.quadrature import MAX_BLOCKS, Rules, row
+from gridgen.transport.quadrature import MAX_BLOCKS, Rules, row, rule_vector
+from gridgen.transport.sheets import padded, value_at
 
-_PAIR: Value = Zero(2, False, False)
+_NODES = 4 * MAX_BLOCKS
+
+Blocks = tuple[Value, Value, Value, Value]
+"""Of which a kernel uses the first k."""
 
 
 class Entries(NamedTuple):
@@ -52,7 +55,7 @@ class Entries(NamedTuple):
     forms: int
     first_term: np.ndarray  # [entry - forms]
     source: np.ndarray
-    coefficient: np.ndarray
+    coefficient: np.ndarray  # [(high, low), term]
 
 
 class Functions(NamedTuple):
@@ -73,14 +76,16 @@ class Sweep(NamedTuple):
     entries: np.ndarray
     values: np.ndarray
     integrands: np.ndarray
-    halves: np.ndarray  # the even and odd part of one integrand
-    sizes: np.ndarray  # [entry, (B, B times its round-off in units)] of the error estimate, squared
-    tails: np.ndarray  # [function]: the last two Legendre coefficients of its integrand, squared
-    peaks: np.ndarray  # [function]: the largest term of its Neumann series, squared
+    halves: np.ndarray  # [part, node]: the even and odd part of one integrand
+    changes: np.ndarray  # [part, function]: the integral over the panel
+    tails: np.ndarray  # [function, 2]: the last two Legendre coefficients of its integrand, squared
+    sizes: np.ndarray  # [entry, (B, B times its round-off in units)], squared
+    columns: np.ndarray  # [function, (e, f)], squared
+    sums: np.ndarray  # [function, 2]: of sizes times columns
 
 
 def make_sweep(entries: Entries, functions: Functions) -> Sweep:
-    vector, count = 32 * MAX_BLOCKS, len(functions.feeds)
+    vector, count = 4 * _NODES, padded(len(functions.feeds)) + 4
     widest = int(np.diff(functions.stage).max(initial=0))
     distinct = entries.forms + len(entries.first_term)
     return Sweep(
@@ -88,9 +93,11 @@ def make_sweep(entries: Entries, functions: Functions) -> Sweep:
         values=aligned(vector * count),
         integrands=aligned(vector * widest),
         halves=aligned(vector),
-        sizes=np.zeros((distinct, 2)),
-        tails=np.zeros(count + 8),
-        peaks=np.zeros(count),
+        changes=aligned(4 * count).reshape(4, count),
+        tails=aligned(2 * count),
+        sizes=aligned(2 * distinct),
+        columns=aligned(2 * count),
+        sums=aligned(2 * count),
     )
 
 
@@ -100,51 +107,81 @@ def unit_of(kind: Value) -> float:
     return 2.0**-105 if is_quad(kind) else 2.0**-53
 
 
+@inlined
+def _chunk(kind: Value, left: int) -> int:
+    """How many of the blocks that are left to take at once. In double, never a last one alone."""
+    return 1 if is_quad(kind) else 3 if left in (5, 6) else min(left, 4)
+
+
 @kernel
 def assemble(kind: Value, entries: Entries, slots: np.ndarray, nodes: Nodes, n: int, sweep: Sweep) -> None:
     """Every entry at the nodes, from the complex forms, and its size."""
-    out, sizes, weight = sweep.entries, sweep.sizes, first(real(kind))
     for e in span(0, entries.forms):
-        slot = at(slots, e)
-        noise = unit_of(kind) + 2.0**-108 * nodes.conditions[slot]
-        sizes[e, 0], sizes[e, 1] = nodes.sizes[slot], nodes.sizes[slot] * (noise / unit_of(kind)) ** 2
+        slot = np.uint64(at(slots, e))
+        noise = 1 + 2.0**-108 / unit_of(kind) * nodes.conditions[slot]
+        sweep.sizes[2 * e], sweep.sizes[2 * e + 1] = nodes.sizes[slot], nodes.sizes[slot] * noise**2
         for b in span(0, n):
-            store(out, e * n + b, cast(kind, load(kind * 1j, nodes.forms, at(slots, e) * n + b)))
-    if n == 2 and not is_quad(kind):  # the usual rules get code of their own, in which n is a constant
-        _assemble_blocks(kind, weight, entries, 2, 0, True, sizes, out)
-    elif n == 1 and not is_quad(kind):
-        _assemble_blocks(kind, weight, entries, 1, 0, False, sizes, out)
-    else:
-        for b in range(0, n - 1, 2):
-            _assemble_blocks(kind, weight, entries, n, b, True, sizes, out)
-        if n % 2:
-            _assemble_blocks(kind, weight, entries, n, n - 1, False, sizes, out)
+            store(sweep.entries, e * n + b, cast(kind, load(kind * 1j, nodes.forms, at(slots, e) * n + b)))
+    b = 0
+    while b < n:
+        k = _chunk(kind, n - b)  # each call has code of its own, in which k is a constant
+        if is_quad(kind):
+            _assemble_blocks(kind, entries, n, b, 1, sweep)
+        elif k == 1:
+            _assemble_blocks(kind, entries, 1, 0, 1, sweep)
+        elif k == 2:
+            _assemble_blocks(kind, entries, n, b, 2, sweep)
+        elif k == 3:
+            _assemble_blocks(kind, entries, n, b, 3, sweep)
+        else:
+            _assemble_blocks(kind, entries, n, b, 4, sweep)
+        b += k
 
 
 @inlined
-def _assemble_blocks(
-    kind: Value,
-    weight: Value,
-    entries: Entries,
-    n: int,
-    b: int,
-    two: bool,
-    sizes: np.ndarray,
-    out: np.ndarray,
-) -> None:
-    coefficients, sources = entries.coefficient, entries.source
+def _assemble_blocks(kind: Value, entries: Entries, n: int, b: int, k: int, sweep: Sweep) -> None:
+    out, sizes, sources, end = sweep.entries, sweep.sizes, entries.source, 0
     for i in span(0, len(entries.first_term) - 1):
-        left, right, size, target = kind, kind, _PAIR, entries.forms + i
-        for t in span(at(entries.first_term, i), at(entries.first_term, i + 1)):
-            c, source = load_parts(weight, coefficients, 2 * t, 1), at(sources, t)
-            left = fma(c, load(kind, out, source * n + b), left)
-            if two:
-                right = fma(c, load(kind, out, source * n + b + 1), right)
-            size = fma(abs2(c), load(size, sizes, source), size)
-        store(sizes, target, size)
-        store(out, target * n + b, settle(left))
-        if two:
-            store(out, target * n + b + 1, settle(right))
+        sums, size, begin, end = (kind, kind, kind, kind), TWO, end, at(entries.first_term, i + 1)
+        for t in span(begin, end):
+            c, source = load_parts(first(real(kind)), entries.coefficient, t, len(sources)), at(sources, t)
+            sums = _add_products(kind, k, (c, c, c, c), out, source * n + b, sums)
+            size = fma(abs2(cast(TWO, c)), load(TWO, sizes, source), size)
+        store(sizes, entries.forms + i, size)
+        _store_blocks(out, (entries.forms + i) * n + b, k, sums)
+
+
+@inlined
+def _load_blocks(kind: Value, array: np.ndarray, index: int, k: int) -> Blocks:
+    return (
+        load(kind, array, index),
+        load(kind, array, index + 1) if k > 1 else kind,
+        load(kind, array, index + 2) if k > 2 else kind,
+        load(kind, array, index + 3) if k > 3 else kind,
+    )
+
+
+@inlined
+def _add_products(
+    kind: Value, k: int, factors: Blocks, array: np.ndarray, index: int, sums: Blocks
+) -> Blocks:
+    return (
+        fma(factors[0], load(kind, array, index), sums[0]),
+        fma(factors[1], load(kind, array, index + 1), sums[1]) if k > 1 else sums[1],
+        fma(factors[2], load(kind, array, index + 2), sums[2]) if k > 2 else sums[2],
+        fma(factors[3], load(kind, array, index + 3), sums[3]) if k > 3 else sums[3],
+    )
+
+
+@inlined
+def _store_blocks(array: np.ndarray, index: int, k: int, blocks: Blocks) -> None:
+    store(array, index, settle(blocks[0]))
+    if k > 1:
+        store(array, index + 1, settle(blocks[1]))
+    if k > 2:
+        store(array, index + 2, settle(blocks[2]))
+    if k > 3:
+        store(array, index + 3, settle(blocks[3]))
 
 
 @kernel
@@ -152,46 +189,54 @@ def multiply(
     entry_kind: Value,
     kind: Value,
     functions: Functions,
-    links: tuple[np.ndarray, np.ndarray],
+    stage: int,
+    inner: bool,
     n: int,
     sweep: Sweep,
     out: np.ndarray,
 ) -> None:
-    """Row i of ``out`` is the sum of entry times column over links[0][i] .. links[1][i]."""
-    if n == 2 and not is_quad(kind):
-        _multiply_rows(entry_kind, kind, functions, links, 2, sweep, out)
-    elif n == 1 and not is_quad(kind):
-        _multiply_rows(entry_kind, kind, functions, links, 1, sweep, out)
-    else:
-        _multiply_rows(entry_kind, kind, functions, links, n, sweep, out)
+    """For each function of a stage, the sum of entry times column: over its ``inner`` links or the others."""
+    begin, end, b = at(functions.stage, stage), at(functions.stage, stage + 1), 0
+    links = functions.first_link[begin:end], functions.first_inner[begin:end]
+    sums = sweep.sums[2 * begin :]
+    if inner:  # the squares are not needed, and go where ``integrate`` overwrites them
+        links, sums = (links[1], functions.first_link[begin + 1 : end + 1]), sweep.tails[2 * begin :]
+    while b < n:
+        k = _chunk(kind, n - b)
+        if is_quad(kind):
+            _multiply_blocks(entry_kind, kind, functions, links, (n, b, 1), sweep, out, sums)
+        elif k == 1:
+            _multiply_blocks(entry_kind, kind, functions, links, (1, 0, 1), sweep, out, sums)
+        elif k == 2:
+            _multiply_blocks(entry_kind, kind, functions, links, (n, b, 2), sweep, out, sums)
+        elif k == 3:
+            _multiply_blocks(entry_kind, kind, functions, links, (n, b, 3), sweep, out, sums)
+        else:
+            _multiply_blocks(entry_kind, kind, functions, links, (n, b, 4), sweep, out, sums)
+        b += k
 
 
 @inlined
-def _multiply_rows(
+def _multiply_blocks(
     entry_kind: Value,
     kind: Value,
     functions: Functions,
     links: tuple[np.ndarray, np.ndarray],
-    n: int,
+    blocks: tuple[int, int, int],
     sweep: Sweep,
     out: np.ndarray,
+    squares: np.ndarray,
 ) -> None:
-    entry, column, entries, values = functions.entry, functions.column, sweep.entries, sweep.values
-    for b in range(0, n - 1, 2):
-        for i in span(0, len(links[0])):
-            left, right = kind, kind
-            for j in span(at(links[0], i), at(links[1], i)):
-                e, c = at(entry, j) * n + b, at(column, j) * n + b
-                left = fma(load(entry_kind, entries, e), load(kind, values, c), left)
-                right = fma(load(entry_kind, entries, e + 1), load(kind, values, c + 1), right)
-            store(out, i * n + b, settle(left))
-            store(out, i * n + b + 1, settle(right))
-    for i in span(0, len(links[0]) * (n % 2)):
-        left, right, b = kind, kind, n - 1  # two sums hide the latency of the multiply-adds
+    n, b, k = blocks
+    for i in span(0, len(links[0])):
+        sums, square = (kind, kind, kind, kind), TWO
         for j in span(at(links[0], i), at(links[1], i)):
-            a, f = load(entry_kind, entries, at(entry, j) * n + b), load(kind, values, at(column, j) * n + b)
-            left, right = right, fma(a, f, left)
-        store(out, i * n + b, left + right)
+            entry, column = at(functions.entry, j), at(functions.column, j)
+            factors = _load_blocks(entry_kind, sweep.entries, entry * n + b, k)
+            sums = _add_products(kind, k, factors, sweep.values, column * n + b, sums)
+            square = fma(load(TWO, sweep.sizes, entry), load(TWO, sweep.columns, column), square)
+        store(squares, i, square)
+        _store_blocks(out, i * n + b, k, sums)
 
 
 @kernel
@@ -199,22 +244,23 @@ def integrate(
     kind: Value,
     rules: Rules,
     feeds: np.ndarray,
-    begin: int,
-    end: int,
+    rows: tuple[int, int],
     n: int,
     integrands: np.ndarray,
     before: np.ndarray,
-    keep: bool,
-    after: np.ndarray,
     sweep: Sweep,
 ) -> None:
-    """Integrate to the nodes and to the panel's end: from ``before`` if ``keep``, else from zero."""
-    if n == 2 and not is_quad(kind):
-        _integrate_rows(kind, rules, feeds, begin, end, 2, integrands, before, keep, after, sweep)
-    elif n == 1 and not is_quad(kind):
-        _integrate_rows(kind, rules, feeds, begin, end, 1, integrands, before, keep, after, sweep)
+    """Integrate some functions over the panel, and from their values ``before`` it to the nodes."""
+    if is_quad(kind) or n > 4:
+        _integrate_rows(kind, rules, feeds, rows, n, integrands, before, sweep)
+    elif n == 1:
+        _integrate_rows(kind, rules, feeds, rows, 1, integrands, before, sweep)
+    elif n == 2:
+        _integrate_rows(kind, rules, feeds, rows, 2, integrands, before, sweep)
+    elif n == 3:
+        _integrate_rows(kind, rules, feeds, rows, 3, integrands, before, sweep)
     else:
-        _integrate_rows(kind, rules, feeds, begin, end, n, integrands, before, keep, after, sweep)
+        _integrate_rows(kind, rules, feeds, rows, 4, integrands, before, sweep)
 
 
 @inlined
@@ -222,58 +268,51 @@ def _integrate_rows(
     kind: Value,
     rules: Rules,
     feeds: np.ndarray,
-    begin: int,
-    end: int,
+    rows: tuple[int, int],
     n: int,
     integrands: np.ndarray,
     before: np.ndarray,
-    keep: bool,
-    after: np.ndarray,
     sweep: Sweep,
 ) -> None:
-    halves, half, rule, stride = sweep.halves, front(kind), row(0, n), 8 * MAX_BLOCKS
-    for i in span(begin, end):
-        integral, tail = half, kind
+    rule = row(0, n)
+    for i in span(rows[0], rows[1]):
+        integral, tail = kind, kind
         for b in range(n):
-            g = load(kind, integrands, (i - begin) * n + b)
-            even, odd = front(g) + back(g), front(g) - back(g)
-            store_parts(halves, 4 * b, stride, even)
-            store_parts(halves, 4 * (MAX_BLOCKS + b), stride, odd)
-            integral = fma(front(rule_vector(kind, rules.weights, rule + b)), even, integral)
-            tail = fma(rule_vector(kind, rules.tails, rule + b), concatenate(even, odd), tail)
-        start, change = load(COMPLEX_QUAD, before, i) if keep else COMPLEX_QUAD, total(integral)
-        store(after, i, start + change)  # in double too, so that errors scale with the change alone
-        sweep.tails[np.uint64(i)] = scalar(abs2(total(front(tail))) + abs2(total(back(tail))))
-        if not feeds[np.uint64(i)]:
+            folded = butterfly(load(kind, integrands, (i - rows[0]) * n + b))
+            store_parts(sweep.halves, 4 * b, _NODES, folded)
+            integral = fma(rule_vector(kind, rules.weights, rule + b), folded, integral)
+            tail = fma(rule_vector(kind, rules.tails, rule + b), folded, tail)
+        change = first(front(integral) + back(integral))
+        store_parts(sweep.changes, i, sweep.changes.shape[1], change)
+        store(sweep.tails, i, abs2(front(tail) + back(tail)))
+        if not feeds[i]:
             continue
-        middle = cast(change, start) + change * 0.5
-        for b in range(0, n - 1, 2):
-            left, right = kind, kind
-            for j in range(4 * n):
-                pair, column = _pair(kind, halves, j), row(j, n) + b
-                left = fma(rule_vector(kind, rules.matrix, column), pair, left)
-                right = fma(rule_vector(kind, rules.matrix, column + 1), pair, right)
-            store(sweep.values, i * n + b, _unfold(left, middle))
-            store(sweep.values, i * n + b + 1, _unfold(right, middle))
-        if n % 2:
-            left, right = kind, kind
-            for j in range(0, 4 * n, 2):
-                left = fma(rule_vector(kind, rules.matrix, row(j, n) + n - 1), _pair(kind, halves, j), left)
-                right = fma(
-                    rule_vector(kind, rules.matrix, row(j + 1, n) + n - 1), _pair(kind, halves, j + 1), right
-                )
-            store(sweep.values, i * n + n - 1, _unfold(left + right, middle))
+        middle, b = cast(kind, settle(fma(change, 0.5, cast(change, value_at(before, i))))), 0
+        while b < n:
+            k = _chunk(kind, n - b)
+            if k == 1:
+                _to_nodes(kind, rules, (n, b, 1), middle, i, sweep)
+            elif k == 2:
+                _to_nodes(kind, rules, (n, b, 2), middle, i, sweep)
+            elif k == 3:
+                _to_nodes(kind, rules, (n, b, 3), middle, i, sweep)
+            else:
+                _to_nodes(kind, rules, (n, b, 4), middle, i, sweep)
+            b += k
 
 
 @inlined
-def _pair(kind: Value, halves: np.ndarray, j: int) -> Value:
-    """The even part at node j in the first four lanes, the odd part in the last four."""
-    even = load_parts(first(kind), halves, j, 8 * MAX_BLOCKS)
-    odd = load_parts(first(kind), halves, 4 * MAX_BLOCKS + j, 8 * MAX_BLOCKS)
-    return concatenate(cast(front(kind), even), cast(front(kind), odd))
-
-
-@inlined
-def _unfold(sums: Value, middle: Value) -> Value:
-    symmetric = back(sums) + middle
-    return concatenate(symmetric + front(sums), symmetric - front(sums))
+def _to_nodes(
+    kind: Value, rules: Rules, blocks: tuple[int, int, int], middle: Value, i: int, sweep: Sweep
+) -> None:
+    n, b, k = blocks
+    s0 = s1 = s2 = s3 = kind
+    for j in range(2 * n):
+        half, column = load_parts(front(kind), sweep.halves, 2 * j, _NODES), row(j, n) + b
+        pair = concatenate(half, half)
+        s0 = fma(rule_vector(kind, rules.matrix, column), pair, s0)
+        s1 = fma(rule_vector(kind, rules.matrix, column + 1), pair, s1) if k > 1 else s1
+        s2 = fma(rule_vector(kind, rules.matrix, column + 2), pair, s2) if k > 2 else s2
+        s3 = fma(rule_vector(kind, rules.matrix, column + 3), pair, s3) if k > 3 else s3
+    values = butterfly(s0) + middle, butterfly(s1) + middle, butterfly(s2) + middle, butterfly(s3) + middle
+    _store_blocks(sweep.values, i * n + b, k, values)

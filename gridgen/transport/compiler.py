@@ -35,7 +35,9 @@ class _Whole(codegen.JITCodeLibrary):
         needed = list(dict.fromkeys(self._linking_libraries))
         for library in needed:
             if isinstance(library, _Part):
-                needed += [other for other in dict.fromkeys(library._linking_libraries) if other not in needed]
+                needed += [
+                    other for other in dict.fromkeys(library._linking_libraries) if other not in needed
+                ]
         self._linking_libraries = [library for library in needed if not isinstance(library, _Part)]
         parts = [library._final_module for library in needed if isinstance(library, _Part)]
         for part in parts:
@@ -79,7 +81,14 @@ def inner(function: Callable[..., Any], inline: bool) -> Any:
             flags = cpu_target.options.parse_as_flags(compiler.Flags(), options)
             flags.no_compile = True
             compiled[given] = compiler.compile_extra(
-                typing_context, cpu_target.target_context, function, given, None, flags, {}, pipeline_class=_Lean
+                typing_context,
+                cpu_target.target_context,
+                function,
+                given,
+                None,
+                flags,
+                {},
+                pipeline_class=_Lean,
             )
         result = compiled[given]
 
@@ -90,6 +99,12 @@ def inner(function: Callable[..., Any], inline: bool) -> Any:
         return result.signature.return_type(*given), generate
 
     context = inspect.Parameter("_context", inspect.Parameter.POSITIONAL_OR_KEYWORD)
-    vars(typer)["__signature__"] = inspect.Signature([context, *inspect.signature(function).parameters.values()])
-    typer.__name__, typer.__qualname__, typer.__doc__ = function.__name__, function.__qualname__, function.__doc__
+    vars(typer)["__signature__"] = inspect.Signature(
+        [context, *inspect.signature(function).parameters.values()]
+    )
+    typer.__name__, typer.__qualname__, typer.__doc__ = (
+        function.__name__,
+        function.__qualname__,
+        function.__doc__,
+    )
     return intrinsic(typer)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -11,22 +10,33 @@ from gridgen.transport.collocation import unit_of
 from gridgen.transport.jit import inlined, kernel
 from gridgen.transport.lanes import (
     COMPLEX_QUAD,
+    FOUR,
+    ONE,
     REAL_QUAD,
     Value,
     abs2,
     at,
     cast,
+    choose,
     first,
     fma,
+    high,
     is_quad,
     load,
+    load_parts,
     low,
+    magnitude,
+    negate,
     real,
     scalar,
     settle,
+    smaller,
+    sqrt,
+    store,
+    total,
 )
 from gridgen.transport.loops import span
-from gridgen.transport.polynomials import size
+from gridgen.transport.sheets import ERRORS, copy_sheet, errors_at, put, put_errors, value_at, values_at
 from gridgen.transport.state import CURRENT, State
 from gridgen.transport.status import Status
 from gridgen.transport.structure import Derived
@@ -37,9 +47,7 @@ _OK, _MISSED = range(Status.TOLERANCE_MISSED + 1)
 
 class Starts(NamedTuple):
     points: np.ndarray  # [start, variable, 4]
-    high: np.ndarray  # complex [start, slot]
-    low: np.ndarray
-    errors: np.ndarray
+    sheets: np.ndarray
     roots: np.ndarray  # [start, root]
 
 
@@ -57,13 +65,8 @@ class Batch(NamedTuple):
 
 
 @kernel
-def load_start(kind: Value, starts: Starts, start: int, slots: np.ndarray, state: State) -> None:
-    values, errors = state.values[CURRENT], state.errors[CURRENT]
-    for i in span(0, len(slots)):
-        slot = np.uint64(slots[i])
-        high, rest = starts.high[start, slot], starts.low[start, slot]
-        values[i, 0], values[i, 1], values[i, 2], values[i, 3] = high.real, rest.real, high.imag, rest.imag
-        errors[i] = starts.errors[start, slot]
+def load_start(starts: Starts, start: int, state: State) -> None:
+    copy_sheet(starts.sheets[start], state.sheets[CURRENT])
     for r in span(0, starts.roots.shape[1]):
         state.phases[CURRENT, r] = starts.roots[start, r]
     state.sampled[CURRENT] = False
@@ -80,68 +83,57 @@ def report(
     p: int,
 ) -> int:
     """Write a point's coefficients; returns its final status. ``tolerance`` is (rtol, atol)."""
-    fill = 0.0 if status == _OK else np.nan
-    out = batch.high[p], batch.low[p] if len(batch.low) else batch.high[p, :0], batch.errors[p]
-    for slot in range(len(out[0])):
-        out[0][slot] = complex(fill, fill)
-    for slot in range(len(out[2])):
-        out[2][slot] = fill
-    for slot in range(len(out[1])):
-        out[1][slot] = complex(fill, fill)
+    results, origin, with_low = state.results, equation.origin, len(batch.low) > 0
     if status != _OK:
+        for slot in span(0, len(origin)):
+            batch.high[p, slot], batch.errors[p, slot] = complex(np.nan, np.nan), np.nan
+            if with_low:
+                batch.low[p, slot] = complex(np.nan, np.nan)
         return status
-    values, errors, met = state.values[CURRENT], state.errors[CURRENT], True
-    for i in span(0, len(errors)):
-        met &= _write(kind, load(COMPLEX_QUAD, values, i), errors[i], at(equation.slot, i), tolerance, out)
-    if is_quad(kind) or len(batch.low):
-        met &= _derive(kind, COMPLEX_QUAD, equation.derived, values, errors, tolerance, out)
+    if is_quad(kind) or with_low:
+        _collect(COMPLEX_QUAD, equation.derived, len(equation.slot), state)
     else:
-        met &= _derive(kind, first(kind), equation.derived, values, errors, tolerance, out)
-    return _OK if met else _MISSED
+        _collect(first(kind), equation.derived, len(equation.slot), state)
+    misses = FOUR
+    for i in range(0, results.shape[1], 4):
+        values, errors = values_at(results, i), errors_at(results, i)
+        rounded = errors + rounding(values)
+        put_errors(results, i, errors if with_low else rounded)
+        excess = (errors if is_quad(kind) else rounded) - tolerance[1]
+        margin = tolerance[0] ** 2 * abs2(values) - excess * magnitude(excess)
+        misses = misses + smaller(FOUR, margin)  # NaN stays NaN
+    number, width, errors = high(COMPLEX_QUAD), results.shape[1], results[ERRORS]
+    values, rests, bounds = batch.high[p], batch.low[p * with_low], batch.errors[p]
+    for slot in span(0, len(origin)):
+        i = at(origin, slot)
+        store(values, slot, load_parts(number, results, i, 2 * width))
+        store(bounds, slot, load(ONE, errors, i))
+        if with_low:
+            store(rests, slot, load_parts(number, results, width + i, 2 * width))
+    return _OK if scalar(total(misses)) == 0 else _MISSED
 
 
 @inlined
-def _derive(
-    kind: Value,
-    number: Value,
-    derived: Derived,
-    values: np.ndarray,
-    errors: np.ndarray,
-    tolerance: tuple[float, float],
-    out: tuple[np.ndarray, np.ndarray, np.ndarray],
-) -> bool:
-    """Write the coefficients that are combinations of the functions, summing in ``number``."""
-    met, unit = True, 3 * unit_of(number)
+def _collect(number: Value, derived: Derived, functions: int, state: State) -> None:
+    """Fill the sheet of results, summing the derived coefficients in ``number``."""
+    sheet, results, variances = state.sheets[CURRENT], state.results, state.variances
+    for i in range(0, functions, 4):
+        values, errors = values_at(sheet, i), errors_at(sheet, i)
+        put(results, i, values)
+        put_errors(results, i, errors)
+        store(variances, i // 4, abs2(errors) + (3 * unit_of(number)) ** 2 * abs2(values))
     for i in span(0, len(derived.slot)):
-        value, variance = number, 0.0
+        value, variance = number, ONE
         for t in span(at(derived.first_term, i), at(derived.first_term, i + 1)):
             c, column = cast(real(number), load(REAL_QUAD, derived.coefficient, t)), at(derived.column, t)
-            function = cast(number, load(COMPLEX_QUAD, values, column))
-            value = fma(c, function, value)
-            variance += scalar(c) ** 2 * (errors[np.uint64(column)] ** 2 + unit**2 * scalar(abs2(function)))
-        met &= _write(kind, settle(value), math.sqrt(variance), at(derived.slot, i), tolerance, out)
-    return met
+            value = fma(c, cast(number, value_at(sheet, column)), value)
+            variance = fma(abs2(c), load(ONE, variances, column), variance)
+        put(results, functions + i, cast(COMPLEX_QUAD, settle(value)))
+        put_errors(results, functions + i, sqrt(variance))
 
 
 @inlined
-def _write(
-    kind: Value,
-    value: Value,
-    error: float,
-    slot: int,
-    tolerance: tuple[float, float],
-    out: tuple[np.ndarray, np.ndarray, np.ndarray],
-) -> bool:
-    """Write one coefficient, and say whether it meets the tolerance in the precision of ``kind``."""
-    index, rounded = np.uint64(slot), error + rounding(value)
-    out[0][index], out[2][index] = scalar(value), error if len(out[1]) else rounded
-    if len(out[1]):
-        out[1][index] = scalar(low(value))
-    excess = (error if is_quad(kind) else rounded) - tolerance[1]
-    return excess * abs(excess) <= tolerance[0] ** 2 * scalar(abs2(value))
-
-
-@inlined
-def rounding(value: Value) -> float:
-    """What the error must cover if the low part is dropped."""
-    return 2.0**-52 * size(scalar(value)) if scalar(low(value)) != 0 else 0.0
+def rounding(values: Value) -> Value:
+    """What the errors must cover if the low parts are dropped."""
+    bound = 2.0**-52 * magnitude(values)
+    return choose(negate(magnitude(low(values))), bound, cast(bound, 0.0))

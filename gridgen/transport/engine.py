@@ -21,6 +21,7 @@ from gridgen.transport.routes import (
     transport_double,
     transport_quad,
 )
+from gridgen.transport.sheets import ROWS, padded
 from gridgen.transport.sides import variable_signs
 from gridgen.transport.spectral import make_stepper
 from gridgen.transport.state import make_state
@@ -62,24 +63,24 @@ class Engine:
         polynomials, functions = geometry.polynomials, equation.functions
         line = 10 * len(polynomials.monomial) + 60 * len(polynomials.parent) + 300 * geometry.forms.factors
         block = 8 * len(functions.entry) + 4 * len(equation.entries.source) + 60 * len(equation.slot)
-        self._planning = line / (1 + block + 150 * len(polynomials.block))  # both in cycles, roughly
+        self._planning = 2 * line / (1 + block + 150 * len(polynomials.block))  # both in cycles, roughly
 
     def starts(self, points: np.ndarray, high: np.ndarray, low: np.ndarray, errors: np.ndarray) -> Starts:
         """Start points [start, variable, 4] with the masters there, [start, master, order]."""
-        geometry, shape = self.tables.geometry, (len(points), -1)
+        geometry, slots = self.tables.geometry, self.tables.equation.slot
         roots = np.zeros((len(points), geometry.forms.roots), complex)
         if roots.size:
             principal_roots(self._setup(Goal(1e-10, 1e-14)), points, roots)
-        high, low, errors = (
-            np.require(a.reshape(shape), requirements=["C", "W"]) for a in (high, low, errors)
-        )
-        return Starts(points, high, low, errors, roots)
+        sheets = np.zeros((len(points), ROWS, padded(len(slots))))
+        for row, part in enumerate((high.real, low.real, high.imag, low.imag, errors)):
+            sheets[:, row, : len(slots)] = part.reshape(len(points), -1)[:, slots]
+        return Starts(points, sheets, roots)
 
     def run(
         self, starts: Starts, points: np.ndarray, candidates: np.ndarray, free: np.ndarray, goal: Goal
     ) -> Batch:
         """Transport to each of the points [point, variable, 4] from the cheapest of its candidates."""
-        count, slots = len(points), starts.high.shape[1]
+        count, slots = len(points), len(self.tables.equation.origin)
         batch = Batch(
             points,
             candidates,

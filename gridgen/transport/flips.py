@@ -12,9 +12,10 @@ import numpy as np
 from gridgen.transport.arrays import quads
 from gridgen.transport.expansion import Relations
 from gridgen.transport.jit import inlined, kernel
-from gridgen.transport.lanes import COMPLEX_QUAD, REAL_QUAD, load, negate, store
+from gridgen.transport.lanes import COMPLEX_QUAD, REAL_QUAD, load, negate
 from gridgen.transport.loops import span
 from gridgen.transport.parity import Parities
+from gridgen.transport.sheets import ERRORS, copy_sheet, put, value_at
 
 
 class Flips(NamedTuple):
@@ -61,28 +62,24 @@ def _is_odd(bits: int) -> bool:
 
 
 @kernel
-def flip_roots(
-    flips: Flips, roots: int, values: np.ndarray, errors: np.ndarray, spare: tuple[np.ndarray, np.ndarray]
-) -> bool:
+def flip_roots(flips: Flips, roots: int, sheet: np.ndarray, spare: np.ndarray) -> bool:
     """Flip a set of roots, given as bits. False if the equation has no such symmetry."""
     for constraint in flips.constraints:
         if _is_odd(constraint & roots):
             return False
-    for i in span(0, len(errors)):
+    for i in span(0, len(flips.odd)):
         if _is_odd(flips.odd[i] & roots):
-            store(values, i, negate(load(COMPLEX_QUAD, values, i)))
+            put(sheet, i, negate(value_at(sheet, i)))
     cells, value, variance = flips.cells, COMPLEX_QUAD, 0.0
     for j in span(0, len(cells)):
         root, row, column = cells[j, 0], cells[j, 1], cells[j, 2]
         if roots >> root & 1 == 0:
             continue
         if j == 0 or cells[j - 1, 0] != root:
-            for i in span(0, len(errors)):
-                store(spare[0], i, load(COMPLEX_QUAD, values, i))
-                spare[1][i] = errors[i]
-        value = value + load(REAL_QUAD, flips.coefficient, j) * load(COMPLEX_QUAD, spare[0], column)
-        variance += (flips.coefficient[j, 0] * spare[1][column]) ** 2
+            copy_sheet(sheet, spare)
+        value = value + load(REAL_QUAD, flips.coefficient, j) * value_at(spare, column)
+        variance += (flips.coefficient[j, 0] * spare[ERRORS, column]) ** 2
         if j + 1 == len(cells) or cells[j + 1, 0] != root or cells[j + 1, 1] != row:
-            store(values, row, value)
-            errors[row], value, variance = math.sqrt(variance), COMPLEX_QUAD, 0.0
+            put(sheet, row, value)
+            sheet[ERRORS, row], value, variance = math.sqrt(variance), COMPLEX_QUAD, 0.0
     return True

@@ -19,11 +19,12 @@ from gridgen.transport.arrays import aligned
 from gridgen.transport.jit import inlined, kernel
 from gridgen.transport.lanes import (
     COMPLEX_QUAD,
+    FOUR,
+    ONE,
     REAL_QUAD,
     Value,
     abs2,
     at,
-    back,
     cast,
     choose,
     conjugate,
@@ -31,21 +32,24 @@ from gridgen.transport.lanes import (
     fma,
     high,
     imag,
-    least,
     load,
+    magnitude,
     negate,
+    nonzero,
+    positive,
     real,
     scalar,
+    second,
     settle,
     sqrt,
     store,
     total,
 )
 from gridgen.transport.loops import span
-from gridgen.transport.nodes import Frame, Panel, at_nodes, make_frame, rule_vector, set_frame, velocity
+from gridgen.transport.nodes import Frame, Panel, at_nodes, make_frame, set_frame
 from gridgen.transport.path import modulus
-from gridgen.transport.polynomials import Line, coefficient
-from gridgen.transport.quadrature import CENTRED, MAX_BLOCKS, Rules, row
+from gridgen.transport.polynomials import Line, Polynomials
+from gridgen.transport.quadrature import CENTRED, MAX_BLOCKS, Rules, row, rule_vector
 
 
 class Forms(NamedTuple):
@@ -65,25 +69,27 @@ class Forms(NamedTuple):
     odd: np.ndarray  # [form, (polynomial p, polynomial q or -1 for 1, multiplier slot, norm slot)]
     rational: np.ndarray  # [form, (numerator polynomial, multiplier slot)]
     slot: np.ndarray  # [form]: odd and rational forms follow the products, in this order
+    inverses: int  # the slot of the first factor's inverse; those of the others follow, then that of 1
+    inverted: bool  # whether any step needs an inverse
+    slots: int  # all of them, with the partial products at the end
+    first_step: np.ndarray  # [radicand or multiplier]: the last of its steps gives its value
+    steps: np.ndarray  # [step, (product, left, right)]: slots
+    involves: np.ndarray  # [root, variable or parameter]: whether the radicand depends on it
 
 
 class Nodes(NamedTuple):
-    """Vectors [slot, block] at the nodes of one panel; derivatives are by the rule's variable."""
+    """Vectors [slot, block] at the nodes of one panel."""
 
     frame: Frame
-    values: np.ndarray  # of the slots
-    inverses: np.ndarray
-    forms: np.ndarray  # the slots' dlogs, then the other forms
-    polynomial: np.ndarray  # value and derivative of two polynomials
-    sizes: np.ndarray  # [slot or form]: the square of the integral of its modulus, before cancellation
-    conditions: np.ndarray  # [slot or form]: its relative error from the line, in units of double-double
+    values: np.ndarray
+    forms: np.ndarray  # the slots' dlogs and the other forms, by the rule's variable
+    sizes: np.ndarray  # [slot]: the square of the integral of its form's modulus, before cancellation
+    conditions: np.ndarray  # [slot]: its relative error from the line, in units of double-double
 
 
-def make_nodes(forms: Forms, degree: int) -> Nodes:
-    slots = forms.factors + len(forms.first_power) - 1
-    count, vector = slots + len(forms.odd) + len(forms.rational), 32 * MAX_BLOCKS
-    shapes = (slots * vector, slots * vector, count * vector, 4 * vector, count, count)
-    return Nodes(make_frame(degree), *map(aligned, shapes))
+def make_nodes(forms: Forms, polynomials: Polynomials) -> Nodes:
+    vectors = 16 * MAX_BLOCKS * forms.slots
+    return Nodes(make_frame(polynomials), *map(aligned, (vectors, vectors, forms.slots, forms.slots)))
 
 
 @kernel
@@ -101,71 +107,108 @@ def evaluate_forms(
 
     False if the panel is too long to follow a root.
     """
-    n, weights, conditions = panel.blocks, rules.weights, nodes.conditions
-    set_frame(panel, nodes.frame)
-    for f in span(0, forms.factors):
-        conditions[f] = _polynomial(kind, line, block, f, rules, nodes, 0)
-        for b in span(0, n):
-            value = load(kind, nodes.polynomial, b)
-            inverse = 1.0 / value
-            store(nodes.values, f * n + b, value)
-            store(nodes.inverses, f * n + b, inverse)
-            store(nodes.forms, f * n + b, load(kind, nodes.polynomial, n + b) * inverse)
-        nodes.sizes[f] = _size(kind, nodes.forms, f * n, n, weights)
-    for i in span(0, forms.roots + forms.multipliers):
-        _product(kind, forms, i, n, nodes)
-        if i < forms.roots and not _continue_root(kind, nodes.values, (forms.factors + i) * n, n, phases, i):
+    n = panel.blocks
+    set_frame(kind, panel, rules, block, line, nodes.frame)
+    _factors(kind, forms, block, line.degree, n, nodes)
+    for root in span(0, forms.roots):
+        _take_steps(kind, forms, root, root + 1, n, nodes)
+        if not _continue_root(kind, forms, root, n, phases, nodes):
             return False
-    slot = forms.factors + len(forms.first_power) - 1
-    for i in span(0, len(forms.odd)):
-        conditions[slot] = _polynomial(kind, line, block, forms.odd[i, 0], rules, nodes, 0)
-        if forms.odd[i, 1] >= 0:
-            conditions[slot] += _polynomial(kind, line, block, forms.odd[i, 1], rules, nodes, 2 * n)
-        _odd_form(kind, forms, i, slot, n, weights, nodes)
-        slot += 1
-    for i in span(0, len(forms.rational)):
-        multiplier = forms.rational[i, 1]
-        conditions[slot] = conditions[multiplier] + _polynomial(
-            kind, line, block, forms.rational[i, 0], rules, nodes, 0
-        )
-        for b in span(0, n):
-            scale = load(kind, nodes.values, multiplier * n + b) * velocity(kind, rules, nodes.frame, b)
-            store(nodes.forms, slot * n + b, load(kind, nodes.polynomial, b) * scale)
-        nodes.sizes[slot] = _size(kind, nodes.forms, slot * n, n, weights)
-        slot += 1
+    _take_steps(kind, forms, forms.roots, forms.roots + forms.multipliers, n, nodes)
+    _odd_forms(kind, forms, block, line.degree, n, nodes)
+    _rational_forms(kind, forms, block, line.degree, n, nodes)
     for s in span(0, len(forms.slot) * (panel.node_map != CENTRED)):
-        nodes.sizes[forms.slot[s]] *= _peakedness(kind, nodes.forms, forms.slot[s] * n, n, weights)
+        _apply_map(kind, at(forms.slot, s), rules, panel, nodes)
     return True
 
 
-@inlined
-def _polynomial(
-    kind: Value, line: Line, block: np.ndarray, p: int, rules: Rules, nodes: Nodes, where: int
-) -> float:
-    return at_nodes(
-        kind, line, 4 * at(block, p), at(line.degree, p), rules, nodes.frame, nodes.polynomial, where
-    )
-
-
-@inlined
-def _size(kind: Value, forms: np.ndarray, begin: int, n: int, weights: np.ndarray) -> float:
-    squares = abs2(kind)
+@kernel
+def _factors(kind: Value, forms: Forms, block: np.ndarray, degree: np.ndarray, n: int, nodes: Nodes) -> None:
+    frame, one = nodes.frame, forms.inverses + forms.factors
+    for f in span(0, forms.factors):
+        squares, other = FOUR, forms.inverses + f
+        for b in span(0, n):
+            value, derivative = at_nodes(kind, frame, 4 * at(block, f), at(degree, f), b)
+            inverse = 1.0 / value
+            dlog = derivative * inverse
+            store(nodes.values, f * n + b, value)
+            store(nodes.forms, f * n + b, dlog)
+            if forms.inverted:
+                store(nodes.values, other * n + b, inverse)
+                store(nodes.forms, other * n + b, negate(dlog))
+            squares = fma(abs2(dlog), load(FOUR, frame.weights, b), squares)
+        nodes.sizes[f] = scalar(total(squares))
+        nodes.conditions[f] = nodes.conditions[np.uint64(other)] = frame.conditions[f]
     for b in span(0, n):
-        squares = fma(
-            abs2(load(kind, forms, begin + b)), rule_vector(squares, weights, row(0, n) + b), squares
-        )
-    return 2 * scalar(total(squares))
+        store(nodes.values, one * n + b, cast(kind, 1.0))
+        store(nodes.forms, one * n + b, kind)
+
+
+@kernel
+def _take_steps(kind: Value, forms: Forms, begin: int, end: int, n: int, nodes: Nodes) -> None:
+    """The values of some products and, if odd forms need them, their dlogs."""
+    values, dlogs, conditions = nodes.values, nodes.forms, nodes.conditions
+    for j in span(at(forms.first_step, begin), at(forms.first_step, end)):
+        slot, left, right = at(forms.steps, 3 * j), at(forms.steps, 3 * j + 1), at(forms.steps, 3 * j + 2)
+        store(conditions, slot, load(ONE, conditions, left) + load(ONE, conditions, right))
+        for b in span(0, n):
+            store(values, slot * n + b, load(kind, values, left * n + b) * load(kind, values, right * n + b))
+            if len(forms.odd):
+                store(dlogs, slot * n + b, load(kind, dlogs, left * n + b) + load(kind, dlogs, right * n + b))
 
 
 @inlined
-def _peakedness(kind: Value, forms: np.ndarray, begin: int, n: int, weights: np.ndarray) -> float:
-    """By how much ``_size``, a mean square, exceeds the squared mean. It matters next to a pole."""
-    moduli = abs2(kind)
+def _continue_root(kind: Value, forms: Forms, root: int, n: int, phases: np.ndarray, nodes: Nodes) -> bool:
+    """Replace a radicand by the root that continues ``phases[root]``; it may turn by 78 degrees at most."""
+    begin, steady = (forms.factors + root) * n, 15
+    scale = cast(first(real(kind)), load(REAL_QUAD, forms.radicand_scale, root))
     for b in span(0, n):
-        moduli = fma(
-            sqrt(abs2(load(kind, forms, begin + b))), rule_vector(moduli, weights, row(0, n) + b), moduli
-        )
-    return (scalar(total(moduli)) ** 2 + 1e-300) / (_size(kind, forms, begin, n, weights) + 1e-300)
+        store(nodes.values, begin + b, sqrt(load(kind, nodes.values, begin + b) * scale))
+        store(nodes.forms, begin + b, load(kind, nodes.forms, begin + b) * 0.5)
+    start = scalar(load(kind, nodes.values, begin))
+    start *= (-1.0 if (start * phases[root].conjugate()).real < 0 else 1.0) / modulus(start)
+    for b in span(0, n):
+        value = load(kind, nodes.values, begin + b)
+        along = real(high(value) * start.conjugate())
+        steady &= positive(along * along - 0.04 * abs2(value))
+        store(nodes.values, begin + b, choose(along, negate(value), value))
+    phases[root] = scalar(second(load(kind, nodes.values, begin)))
+    return steady == 15
+
+
+@kernel
+def _odd_forms(
+    kind: Value, forms: Forms, block: np.ndarray, degree: np.ndarray, n: int, nodes: Nodes
+) -> None:
+    frame, odd = nodes.frame, forms.odd
+    for i in span(0, len(odd)):
+        upper, lower, multiplier = at(odd, 4 * i), at(odd, 4 * i + 1), at(odd, 4 * i + 2)
+        slot, norm = forms.factors + len(forms.first_power) - 1 + i, at(odd, 4 * i + 3) - forms.factors
+        squares, alike = FOUR, False
+        for b in span(0, n):
+            p, dp = at_nodes(kind, frame, 4 * at(block, upper), at(degree, upper), b)
+            r = load(kind, nodes.values, multiplier * n + b)
+            dr = r * load(kind, nodes.forms, multiplier * n + b)
+            if lower >= 0:
+                q, dq = at_nodes(kind, frame, 4 * at(block, lower), at(degree, lower), b)
+                r, dr = q * r, settle(fma(dq, r, q * dr))
+            along = real(high(p) * conjugate(high(r)))
+            if positive(magnitude(along) - 0.4 * (abs2(p) + abs2(r))):
+                plus = (dp + choose(along, negate(dr), dr)) / (p + choose(along, negate(r), r))
+                plus, minus, alike = plus + plus, _dlog(kind, forms, norm, n, b, nodes), True
+                form, square = choose(along, minus - plus, plus - minus), abs2(plus) + abs2(minus)
+            else:
+                plus, minus, inverse = p * dr, dp * r, 2.0 / ((p - r) * (p + r))
+                form, square = (plus - minus) * inverse, (abs2(plus) + abs2(minus)) * abs2(inverse)
+            store(nodes.forms, slot * n + b, form)
+            squares = fma(square, load(FOUR, frame.weights, b), squares)
+        condition = load(ONE, frame.conditions, upper) + load(ONE, nodes.conditions, multiplier)
+        if lower >= 0:
+            condition = condition + load(ONE, frame.conditions, lower)
+        for j in span(at(forms.first_power, norm), at(forms.first_power, norm + alike)):
+            condition = condition + load(ONE, nodes.conditions, at(forms.base, j))
+        store(nodes.sizes, slot, total(squares))
+        store(nodes.conditions, slot, condition)
 
 
 @inlined
@@ -177,107 +220,46 @@ def _dlog(kind: Value, forms: Forms, i: int, n: int, b: int, nodes: Nodes) -> Va
     return settle(dlog)
 
 
-@inlined
-def _condition(forms: Forms, i: int, nodes: Nodes) -> float:
-    """Of product i."""
-    condition = 0.0
-    for j in span(at(forms.first_power, i), at(forms.first_power, i + 1)):
-        condition += nodes.conditions[np.uint64(at(forms.base, j))]
-    return condition
-
-
-@inlined
-def _product(kind: Value, forms: Forms, i: int, n: int, nodes: Nodes) -> None:
-    slot, is_root = forms.factors + i, i < forms.roots
-    nodes.conditions[slot] = _condition(forms, i, nodes)
-    for b in span(0, n):
-        if len(forms.odd):
-            store(nodes.forms, slot * n + b, _dlog(kind, forms, i, n, b, nodes) * (0.5 if is_root else 1.0))
-        value, empty = cast(kind, 1.0), True
-        for j in span(at(forms.first_power, i), at(forms.first_power, i + 1)):
-            power = at(forms.power, j)
-            factor = load(kind, nodes.values if power > 0 else nodes.inverses, at(forms.base, j) * n + b)
-            for _ in span(0, abs(power)):
-                value, empty = factor if empty else value * factor, False
+@kernel
+def _rational_forms(
+    kind: Value, forms: Forms, block: np.ndarray, degree: np.ndarray, n: int, nodes: Nodes
+) -> None:
+    frame, half = nodes.frame, cast(first(kind), load(COMPLEX_QUAD, nodes.frame.half, 0))
+    for i in span(0, len(forms.rational)):
+        p, multiplier, squares = at(forms.rational, 2 * i), at(forms.rational, 2 * i + 1), FOUR
+        slot = forms.factors + len(forms.first_power) - 1 + len(forms.odd) + i
+        for b in span(0, n):
+            numerator = at_nodes(kind, frame, 4 * at(block, p), at(degree, p), b)[0]
+            form = numerator * (load(kind, nodes.values, multiplier * n + b) * half)
+            store(nodes.forms, slot * n + b, form)
+            squares = fma(abs2(form), load(FOUR, frame.weights, b), squares)
+        store(nodes.sizes, slot, total(squares))
         store(
-            nodes.values,
-            slot * n + b,
-            sqrt(value * cast(first(real(kind)), load(REAL_QUAD, forms.radicand_scale, i)))
-            if is_root
-            else value,
+            nodes.conditions, slot, load(ONE, frame.conditions, p) + load(ONE, nodes.conditions, multiplier)
         )
 
 
 @inlined
-def _continue_root(
-    kind: Value, values: np.ndarray, begin: int, n: int, phases: np.ndarray, root: int
-) -> bool:
-    """Give every node the sign that continues ``phases[root]``; the root may turn by 78 degrees at most."""
-    start = scalar(load(kind, values, begin))
-    start *= (-1.0 if (start * phases[root].conjugate()).real < 0 else 1.0) / modulus(start)
+def _apply_map(kind: Value, slot: int, rules: Rules, panel: Panel, nodes: Nodes) -> None:
+    """From t to the rule's variable. Next to a pole the size, a mean square, far exceeds the squared mean."""
+    n, moduli, squares = panel.blocks, FOUR, FOUR
     for b in span(0, n):
-        value = load(kind, values, begin + b)
-        along = real(high(value) * start.conjugate())
-        if not scalar(least(along * along - 0.04 * abs2(value))) > 0:
-            return False
-        store(values, begin + b, choose(along, negate(value), value))
-    phases[root] = scalar(back(load(kind, values, begin)))
-    return True
-
-
-@inlined
-def _odd_form(
-    kind: Value, forms: Forms, i: int, slot: int, n: int, weights: np.ndarray, nodes: Nodes
-) -> None:
-    multiplier, norm = at(forms.odd, 4 * i + 2), at(forms.odd, 4 * i + 3) - forms.factors
-    squares, condition = abs2(kind), 0.0
-    for b in span(0, n):
-        p, r = load(kind, nodes.polynomial, b), load(kind, nodes.values, multiplier * n + b)
-        dr = r * load(kind, nodes.forms, multiplier * n + b)
-        if at(forms.odd, 4 * i + 1) >= 0:
-            q = load(kind, nodes.polynomial, 2 * n + b)
-            r, dr = q * r, settle(fma(load(kind, nodes.polynomial, 3 * n + b), r, q * dr))
-        along = real(high(p) * conjugate(high(r)))
-        if scalar(least(0.4 * (abs2(p) + abs2(r)) - choose(along, negate(along), along))) < 0:  # alike
-            plus = (load(kind, nodes.polynomial, n + b) + choose(along, negate(dr), dr)) / (
-                p + choose(along, negate(r), r)
-            )
-            plus, minus, condition = (
-                plus + plus,
-                _dlog(kind, forms, norm, n, b, nodes),
-                _condition(forms, norm, nodes),
-            )
-            form = choose(along, minus - plus, plus - minus)
-            square = abs2(plus) + abs2(minus)
-        else:
-            plus, minus = p * dr, load(kind, nodes.polynomial, n + b) * r
-            inverse = 2.0 / ((p - r) * (p + r))
-            form, square = (plus - minus) * inverse, (abs2(plus) + abs2(minus)) * abs2(inverse)
+        slopes = rule_vector(kind, rules.slopes, row(panel.node_map, n) + b)
+        form, weights = (
+            load(kind, nodes.forms, slot * n + b) * slopes,
+            rule_vector(FOUR, rules.weights, row(0, n) + b),
+        )
         store(nodes.forms, slot * n + b, form)
-        squares = fma(square, rule_vector(squares, weights, row(0, n) + b), squares)
-    nodes.sizes[slot] = 2 * scalar(total(squares))
-    nodes.conditions[slot] += condition + nodes.conditions[multiplier]
+        moduli, squares = fma(sqrt(abs2(form)), weights, moduli), fma(abs2(form), weights, squares)
+    nodes.sizes[slot] *= (scalar(total(moduli)) ** 2 + 1e-300) / (2 * scalar(total(squares)) + 1e-300)
 
 
 @kernel
 def forms_are_real(kind: Value, slots: np.ndarray, n: int, forms: np.ndarray) -> bool:
     for i in span(0, len(slots)):
-        squares = abs2(kind)
+        sizes = FOUR
         for b in span(0, n):
-            squares = squares + abs2(imag(load(kind, forms, at(slots, i) * n + b)))
-        if scalar(total(squares)) != 0:
+            sizes = sizes + magnitude(imag(load(kind, forms, at(slots, i) * n + b)))
+        if nonzero(sizes):
             return False
     return True
-
-
-@kernel
-def principal_root(forms: Forms, block: np.ndarray, coefficients: np.ndarray, root: int) -> Value:
-    """A root at the origin of the line."""
-    value = cast(COMPLEX_QUAD, load(REAL_QUAD, forms.radicand_scale, root))
-    for j in span(forms.first_power[root], forms.first_power[root + 1]):
-        factor = coefficient(coefficients, 4 * block[forms.base[j]])
-        if forms.power[j] < 0:
-            factor = 1.0 / factor
-        for _ in span(0, abs(forms.power[j])):
-            value = value * factor
-    return sqrt(value)

@@ -11,6 +11,7 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Callable
+from functools import reduce
 from typing import Any
 
 from llvmlite import ir
@@ -56,10 +57,14 @@ class Zero:
 typeof_impl.register(Zero)(lambda zero, _: zero.type)
 lower_constant(Lanes)(lambda context, builder, kind, _: ir.Constant(kind.llvm(), None))
 
-DOUBLE: Value = Zero(8, True, False)
-QUAD: Value = Zero(8, True, True)
+DOUBLE: Value = Zero(4, True, False)
+QUAD: Value = Zero(4, True, True)
 COMPLEX_QUAD: Value = Zero(1, True, True)
 REAL_QUAD: Value = Zero(1, False, True)
+ONE: Value = Zero(1, False, False)
+TWO: Value = Zero(2, False, False)
+FOUR: Value = Zero(4, False, False)
+EIGHT: Value = Zero(8, False, False)
 
 
 def _kind(given: types.Type) -> Lanes:
@@ -201,6 +206,43 @@ def smaller(_: Any, x: Any, y: Any) -> Any:
     return _operation(x, (x, y), lambda emit, x, y: [[emit.minimum(x[0][0], y[0][0])]])
 
 
+@intrinsic
+def larger(_: Any, x: Any, y: Any) -> Any:
+    """Lane by lane, of real doubles; y where either is NaN."""
+    return _operation(x, (x, y), lambda emit, x, y: [[emit.maximum(x[0][0], y[0][0])]])
+
+
+@intrinsic
+def magnitude(_: Any, x: Any) -> Any:
+    """|Re x| + |Im x| in double: a cheap stand-in for |x|, at most 1.42 times too large."""
+
+    def body(emit: Emitter, x: Number) -> Number:
+        return [[reduce(emit.b.fadd, (emit.call("fabs", part[0]) for part in x))]]
+
+    return _operation(Lanes(x.width, False, False), (x,), body)
+
+
+def _bits(x: Lanes, test: Callable[[Emitter, Any], Any]) -> Any:
+    def generate(context: Any, builder: ir.IRBuilder, signature: Any, values: Any) -> Any:
+        emit = Emitter(builder, x.width)
+        flags = test(emit, _unpack(context, emit, x, values[0])[0][0])
+        return builder.zext(builder.bitcast(flags, ir.IntType(x.width)), ir.IntType(64))
+
+    return types.int64(x), generate
+
+
+@intrinsic
+def positive(_: Any, x: Any) -> Any:
+    """A bit for each lane of a real value that is above zero."""
+    return _bits(x, lambda emit, x: emit.b.fcmp_ordered(">", x, emit.constant(0.0)))
+
+
+@intrinsic
+def nonzero(_: Any, x: Any) -> Any:
+    """A bit for each lane of a real value that is not zero, or is NaN."""
+    return _bits(x, lambda emit, x: emit.b.fcmp_unordered("!=", x, emit.constant(0.0)))
+
+
 # Conversion
 
 
@@ -277,6 +319,11 @@ def first(_: Any, x: Any) -> Any:
 
 
 @intrinsic
+def second(_: Any, x: Any) -> Any:
+    return _take(x, 1, 1)
+
+
+@intrinsic
 def front(_: Any, x: Any) -> Any:
     """The first half of the lanes."""
     return _take(x, 0, x.width // 2)
@@ -307,6 +354,28 @@ def interleaved(_: Any, x: Any) -> Any:
     parts = [list(range(i, x.width, 2)) for i in (0, 1)]
     kind = Lanes(x.width // 2, True, False)
     return _operation(kind, (x,), lambda emit, x: [_shuffled(emit, x, x, lanes)[0] for lanes in parts])
+
+
+@intrinsic
+def paired(_: Any, x: Any) -> Any:
+    """The inverse of ``interleaved``."""
+    lanes = [i + part * x.width for i in range(x.width) for part in (0, 1)]
+    kind = Lanes(2 * x.width, False, False)
+    return _operation(kind, (x,), lambda emit, x: _shuffled(emit, x[:1], x[1:], lanes))
+
+
+@intrinsic
+def butterfly(_: Any, x: Any) -> Any:
+    """Each pair of lanes (a, b) becomes (a + b, b - a)."""
+
+    def body(emit: Emitter, number: Number) -> Number:
+        swapped = _shuffled(emit, number, number, [i ^ 1 for i in range(x.width)])
+        signs = ir.Constant(emit.type, [1.0, -1.0] * (x.width // 2))
+        if not x.is_quad:
+            return emit.fma(swapped, [[signs]], number)
+        return emit.add(number, [[emit.b.fmul(part, signs) for part in each] for each in swapped])
+
+    return _operation(x, (x,), body)
 
 
 def _reduce(x: Lanes, combine: Callable[[Emitter, Number, Number], Number]) -> Any:

@@ -13,7 +13,7 @@ from gridgen.transport.path import BRANCH, POLE, REGULAR, Path, lay_path, make_p
 from gridgen.transport.polynomials import Line, make_line, restrict, rounded, size
 from gridgen.transport.sides import ABOVE, BELOW, side_of
 from gridgen.transport.tables import Geometry
-from gridgen.transport.zeros import FAR, Zeros, find_zeros, make_zeros
+from gridgen.transport.zeros import Zeros, find_zeros, make_zeros
 
 DEGENERATE, CROWDED = -1, -2
 """Why a leg has no path: zeros pinch it, or one lies so near v = 1 that the line must be cut in two."""
@@ -79,7 +79,7 @@ def plan_leg(
             on_origin = max(on_origin, BRANCH if geometry.branches[f] else POLE)
     segments = lay_path(zeros, count, on_origin, inward, leg.path)
     for j in span(count, count + 4):
-        zeros.position[j] = 2 * FAR
+        zeros.position[j] = 1e3
     if on_origin != REGULAR:  # panels must keep their distance from this zero too
         zeros.position[count] = 0
     return segments, count + (on_origin != REGULAR)

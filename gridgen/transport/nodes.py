@@ -14,22 +14,30 @@ from gridgen.transport.arrays import aligned
 from gridgen.transport.jit import inlined, kernel
 from gridgen.transport.lanes import (
     COMPLEX_QUAD,
+    FOUR,
+    QUAD,
     Value,
+    abs2,
+    at,
     cast,
     first,
     fma,
     is_quad,
     load,
     load_parts,
+    magnitude,
     real,
     scalar,
     settle,
+    shift,
     store,
+    store_parts,
+    total,
 )
 from gridgen.transport.loops import span
 from gridgen.transport.path import modulus
-from gridgen.transport.polynomials import Line, coefficient, size
-from gridgen.transport.quadrature import CENTRED, Rules, row
+from gridgen.transport.polynomials import Line, Polynomials, coefficient
+from gridgen.transport.quadrature import CENTRED, MAX_BLOCKS, Rules, row, rule_vector
 
 
 class Panel(NamedTuple):
@@ -40,108 +48,103 @@ class Panel(NamedTuple):
 
 
 class Frame(NamedTuple):
-    """The panel v = centre + half * t, and scratch space for one polynomial."""
+    """The panel v = centre + half * t, and the polynomials on it."""
 
-    layout: np.ndarray  # the first vector of its rule, its blocks, its map
-    centre: np.ndarray  # as a complex double-double, then its modulus
-    powers: np.ndarray  # of half
-    wide: np.ndarray  # coefficients in double-double
-    local: np.ndarray  # coefficients in the working precision
-
-
-def make_frame(degree: int) -> Frame:
-    return Frame(np.zeros(3, np.int64), np.zeros(5), *(aligned(4 * degree + 8) for _ in range(3)))
+    half: np.ndarray  # a complex double-double
+    nodes: np.ndarray  # [block]: t
+    weights: np.ndarray  # [block]: of the squares of derivatives by t
+    basis: np.ndarray  # [k, four powers of t]: v^k, in double-double
+    reach: np.ndarray  # [k]: |centre|^k
+    local: np.ndarray  # [part, 4 * block + power]: the coefficients in t, in the working precision
+    conditions: np.ndarray  # [polynomial]: its relative error, in units of double-double
 
 
-@inlined
-def rule_vector(kind: Value, table: np.ndarray, index: int) -> Value:
-    """A vector of ``Rules`` in the precision of ``kind``."""
-    return load_parts(real(kind), table, 16 * index, 8)
+def make_frame(polynomials: Polynomials) -> Frame:
+    blocks = int(np.diff(polynomials.block).max(initial=1))
+    return Frame(
+        half=np.zeros(4),
+        nodes=aligned(8 * MAX_BLOCKS),
+        weights=aligned(4 * MAX_BLOCKS),
+        basis=aligned(64 * blocks**2).reshape(4 * blocks, blocks, 16),
+        reach=aligned(4 * blocks),
+        local=aligned(16 * int(polynomials.block[-1])).reshape(4, -1),
+        conditions=np.zeros(len(polynomials.block) - 1),
+    )
 
 
 @kernel
-def set_frame(panel: Panel, frame: Frame) -> None:
-    begin, end = cast(COMPLEX_QUAD, panel.begin), cast(COMPLEX_QUAD, panel.end)
-    centre, half = (begin + end) * 0.5, (end - begin) * 0.5
+def set_frame(kind: Value, panel: Panel, rules: Rules, block: np.ndarray, line: Line, frame: Frame) -> None:
+    """Lay the nodes, and expand every polynomial."""
+    begin, end, rule = cast(COMPLEX_QUAD, panel.begin), cast(COMPLEX_QUAD, panel.end), row(0, panel.blocks)
+    centre, half, mapped = (begin + end) * 0.5, (end - begin) * 0.5, row(panel.node_map, panel.blocks)
     if panel.node_map != CENTRED:
         centre, half = COMPLEX_QUAD, begin + end
-    frame.layout[0], frame.layout[1], frame.layout[2] = (
-        row(panel.node_map, panel.blocks),
-        panel.blocks,
-        panel.node_map,
-    )
-    store(frame.centre, 0, centre)
-    frame.centre[4], power = modulus(scalar(centre)), cast(COMPLEX_QUAD, 1.0)
-    for k in span(0, len(frame.powers) // 4):
-        store(frame.powers, k, power)
-        power = power * half
+    store(frame.half, 0, half)
+    for b in span(0, panel.blocks):
+        store(frame.nodes, b, rule_vector(kind, rules.nodes, mapped + b))
+        slopes = rule_vector(FOUR, rules.slopes, mapped + b)
+        store(frame.weights, b, 2.0 * rule_vector(FOUR, rules.weights, rule + b) * abs2(slopes))
+    _set_basis(centre, half, frame)
+    c, stride = line.coefficients, line.coefficients.shape[1]
+    for p in span(0, len(line.degree)):
+        origin, degree, sizes, bounds = at(block, p), max(0, at(line.degree, p)), FOUR, FOUR
+        for b in span(0, degree // 4 + 1):
+            reach = load(FOUR, frame.reach, b)
+            sizes = fma(magnitude(load_parts(QUAD, c, 4 * (origin + b), stride)), reach, sizes)
+            bounds = fma(load(FOUR, c, stride + origin + b), reach, bounds)
+        powers, terms = scalar(total(sizes)), scalar(total(bounds))
+        middle = _expand(kind, kind, c, 4 * origin, degree, frame)
+        if not is_quad(kind) and powers > 4 * middle:
+            middle = _expand_precisely(kind, c, 4 * origin, degree, frame)
+        condition = terms / max(powers, 1e-290)
+        if panel.node_map != CENTRED:  # on the origin a factor may vanish exactly, which loses nothing
+            condition = condition if middle else 1.0
+        elif is_quad(kind):
+            condition += powers / max(middle, 1e-16 * powers, 1e-290)
+        frame.conditions[p] = condition
 
 
 @inlined
-def velocity(kind: Value, rules: Rules, frame: Frame, b: int) -> Value:
-    """dv by the rule's variable, in block b."""
-    return cast(first(kind), load(COMPLEX_QUAD, frame.powers, 1)) * rule_vector(
-        kind, rules.slopes, frame.layout[0] + b
-    )
+def _set_basis(centre: Value, half: Value, frame: Frame) -> None:
+    blocks, distance = frame.basis.shape[1], modulus(scalar(centre))
+    frame.basis[0, 0, 0] = frame.reach[0] = 1.0
+    for k in span(1, len(frame.basis)):
+        frame.reach[k], before = frame.reach[k - 1] * distance, QUAD
+        for b in span(0, k // 4 + 1):
+            powers = load(QUAD, frame.basis, (k - 1) * blocks + b)
+            store(frame.basis, k * blocks + b, settle(fma(half, shift(before, powers), centre * powers)))
+            before = powers
+
+
+@inlined
+def _expand(working: Value, kind: Value, c: np.ndarray, begin: int, degree: int, frame: Frame) -> float:
+    """One polynomial in t, summed in ``working`` and stored as ``kind``. Returns its size at the centre."""
+    blocks, powers = frame.basis.shape[1], working
+    for i in span(0, degree // 4 + 1):
+        b, powers = degree // 4 - i, working
+        for k in span(4 * b, degree + 1):
+            basis = cast(working, load(QUAD, frame.basis, k * blocks + b))
+            powers = fma(cast(first(working), coefficient(c, begin + k)), basis, powers)
+        powers = settle(powers)
+        store_parts(frame.local, begin + 4 * b, c.shape[1], cast(kind, powers))
+    return float(scalar(magnitude(powers)))
 
 
 @kernel
-def at_nodes(
-    kind: Value, line: Line, begin: int, degree: int, rules: Rules, frame: Frame, out: np.ndarray, where: int
-) -> float:
-    """A polynomial in the blocks from ``where`` on, then its derivative by the rule's variable.
-
-    Returns the factor by which cancellations have raised its relative error above that of double-double.
-    """
-    number, c, n = first(kind), line.coefficients, frame.layout[1]
-    powers, terms = 0.0, 0.0
-    for i in span(0, degree + 1):
-        k = degree - i
-        value = cast(number, coefficient(c, begin + k))
-        store(frame.local, k, value)
-        powers, terms = (
-            powers * frame.centre[4] + size(scalar(value)),
-            terms * frame.centre[4] + c[4, begin + k],
-        )
-    _recentre(number, frame.centre, degree, frame.local)
-    middle = size(scalar(load(number, frame.local, 0)))
-    if not is_quad(kind) and powers > 4 * middle and degree > 0:
-        for k in span(0, degree + 1):
-            store(frame.wide, k, coefficient(c, begin + k))
-        _recentre(COMPLEX_QUAD, frame.centre, degree, frame.wide)
-        for k in span(0, degree + 1):
-            store(frame.local, k, cast(number, load(COMPLEX_QUAD, frame.wide, k)))
-    for k in span(1, degree + 1):
-        store(
-            frame.local, k, load(number, frame.local, k) * cast(number, load(COMPLEX_QUAD, frame.powers, k))
-        )
-    leading = cast(kind, load(number, frame.local, degree)) if degree >= 0 else kind
-    for b in span(0, n):
-        t, value, derivative = rule_vector(kind, rules.nodes, frame.layout[0] + b), leading, kind
-        if degree > 0:
-            value, derivative = fma(t, value, load(number, frame.local, degree - 1)), value
-        for i in span(2, degree + 1):
-            value, derivative = (
-                fma(t, value, load(number, frame.local, degree - i)),
-                fma(t, derivative, value),
-            )
-        if frame.layout[2] != CENTRED:
-            derivative = settle(derivative) * rule_vector(kind, rules.slopes, frame.layout[0] + b)
-        store(out, where + b, settle(value))
-        store(out, where + n + b, settle(derivative))
-    if frame.layout[2] != CENTRED:  # on the origin a factor may vanish exactly, which loses nothing
-        return terms / powers if middle else 1.0
-    return terms / max(powers, 1e-290) + (
-        powers / max(middle, 1e-16 * powers, 1e-290) if is_quad(kind) else 0.0
-    )
+def _expand_precisely(kind: Value, c: np.ndarray, begin: int, degree: int, frame: Frame) -> float:
+    return float(_expand(QUAD, kind, c, begin, degree, frame))
 
 
 @inlined
-def _recentre(number: Value, centre: np.ndarray, degree: int, coefficients: np.ndarray) -> None:
-    """Taylor's shift, by repeated synthetic division."""
-    shift = cast(number, load(COMPLEX_QUAD, centre, 0))
-    for i in span(0, degree):
-        carried = load(number, coefficients, degree)
-        for j in span(1, degree - i + 1):
-            carried = settle(fma(carried, shift, load(number, coefficients, degree - j)))
-            store(coefficients, degree - j, carried)
+def at_nodes(kind: Value, frame: Frame, begin: int, degree: int, b: int) -> tuple[Value, Value]:
+    """In block b, the polynomial whose coefficients ``begin`` here, and its derivative by t."""
+    t, stride, k = load(real(kind), frame.nodes, b), frame.local.shape[1], begin + max(degree, 0)
+    value, derivative = cast(kind, load_parts(first(kind), frame.local, k, stride)), kind
+    if degree > 0:
+        value, derivative = fma(t, value, load_parts(first(kind), frame.local, k - 1, stride)), value
+    for i in span(2, degree + 1):
+        value, derivative = (
+            fma(t, value, load_parts(first(kind), frame.local, k - i, stride)),
+            fma(t, derivative, value),
+        )
+    return settle(value), settle(derivative)

@@ -1,4 +1,4 @@
-"""Named combinations of the masters, with their errors."""
+"""Named combinations of the masters, with their errors, at four points at a time."""
 
 from __future__ import annotations
 
@@ -9,29 +9,30 @@ from typing import NamedTuple
 import numpy as np
 
 from gridgen.system.model import Output, System
-from gridgen.transport.arrays import indices, offsets, quads
+from gridgen.transport.arrays import aligned, indices, offsets, quads
 from gridgen.transport.ends import rounding
 from gridgen.transport.engine import Goal
-from gridgen.transport.forms import Forms, principal_root
-from gridgen.transport.jit import entry, inlined
+from gridgen.transport.forms import Forms
+from gridgen.transport.jit import entry, inlined, kernel
 from gridgen.transport.lanes import (
-    COMPLEX_QUAD,
+    FOUR,
+    QUAD,
     REAL_QUAD,
     Value,
     at,
     cast,
+    choose,
     fma,
-    join,
     load,
-    low,
-    scalar,
+    magnitude,
     settle,
+    sqrt,
     store,
-    widen,
 )
 from gridgen.transport.loops import span
 from gridgen.transport.path import modulus
-from gridgen.transport.polynomials import Line, Polynomials, coefficient, make_line, restrict, size, tabulate
+from gridgen.transport.polynomials import NOISE, Polynomials, size, tabulate
+from gridgen.transport.principal import without_noise
 from gridgen.transport.references import Pinned
 from gridgen.transport.status import Status
 from gridgen.transport.tables import FormLayout, parameter_values
@@ -47,15 +48,30 @@ class Combinations(NamedTuple):
     known: np.ndarray  # [cell]
     first_term: np.ndarray
     weight: np.ndarray
-    slot: np.ndarray
+    master: np.ndarray
     scale: np.ndarray
+    slot: np.ndarray  # [master]: those that are needed
+
+
+class Numbers(NamedTuple):
+    """Complex double-doubles, and a real number for each."""
+
+    values: np.ndarray  # [number, part, point]
+    bounds: np.ndarray  # [number, point]
 
 
 class Setup(NamedTuple):
     table: Combinations
-    line: Line
-    numbers: np.ndarray  # the slots of the forms, then the weights
-    noise: np.ndarray  # their relative errors
+    coordinates: np.ndarray  # [variable or parameter, part, point]
+    monomials: Numbers  # with their sizes
+    polynomials: Numbers  # with their conditions: relative errors in units of double-double
+    slots: Numbers  # of the forms, with their conditions
+    masters: Numbers  # with their errors
+    cells: Numbers  # with their errors
+
+
+def _numbers(count: int) -> Numbers:
+    return Numbers(aligned(16 * count).reshape(count, 4, 4), aligned(4 * count).reshape(count, 4))
 
 
 class Values(NamedTuple):
@@ -89,14 +105,16 @@ class Outputs:
                         if known[-1] and order >= output.orders[0] and order - power >= system.orders[0]
                     ]
                 )
+        needed = {slot: i for i, slot in enumerate(sorted({slot for cell in cells for _, slot, _ in cell}))}
         self._table = Combinations(
             polynomials=tabulate(layout.polynomials, 0),
             forms=layout.forms,
             known=np.array(known),
             first_term=offsets(cells),
             weight=indices(weight for cell in cells for weight, _, _ in cell),
-            slot=indices(slot for cell in cells for _, slot, _ in cell),
+            master=indices(needed[slot] for cell in cells for _, slot, _ in cell),
             scale=quads(c for cell in cells for _, _, c in cell),
+            slot=indices(needed),
         )
         self._variables, self._parameters = len(system.variables), parameter_values(system)
         self._local = threading.local()
@@ -104,7 +122,7 @@ class Outputs:
     @property
     def slots(self) -> list[int]:
         """The coefficients of masters that these outputs need."""
-        return sorted(set(self._table.slot.tolist()))
+        return list(self._table.slot.tolist())
 
     def combine(self, points: np.ndarray, masters: Values, status: np.ndarray, goal: Goal) -> Values:
         """The outputs at points [point, variable, 4]. Marks in ``status`` those that miss or are singular.
@@ -113,10 +131,11 @@ class Outputs:
         """
         table = self._table
         if not hasattr(self._local, "setup"):
-            line = make_line(table.polynomials, self._variables + len(self._parameters))
-            line.origin[self._variables :] = self._parameters
-            count = table.forms.factors + len(table.forms.first_power) + len(table.forms.rational)
-            self._local.setup = Pinned(Setup(table, line, np.zeros((count, 4)), np.zeros(count)))
+            coordinates = np.zeros((self._variables + len(self._parameters), 4, 4))
+            coordinates[self._variables :] = self._parameters[..., None]
+            counts = len(table.polynomials.parent), len(table.polynomials.uses), table.forms.slots
+            scratch = map(_numbers, (*counts, len(table.slot), len(table.known)))
+            self._local.setup = Pinned(Setup(table, coordinates, *scratch))
         shape = len(points), len(table.known)
         out = Values(
             np.empty(shape, complex), np.empty((shape[0] * goal.quad, shape[1]), complex), np.empty(shape)
@@ -145,31 +164,32 @@ def _combine(
     eager: int,  # the orders of an output, if the goal is eager
     out: Values,
 ) -> None:
-    table, line, numbers, noise = setup.table, setup.line, setup.numbers, setup.noise
+    known, cells = setup.table.known, setup.cells
     precise, missing = len(out.low) > 0, complex(np.nan, np.nan)
-    for p in range(len(points)):
-        for v in range(points.shape[1]):
-            store(line.origin, v, load(COMPLEX_QUAD, points[p], v))
-        restrict(table.polynomials, line)
-        first = _weigh(table, line, numbers, noise)
-        for c in range(len(table.known)):
-            value, error = _sum(table, c, first, numbers, noise, masters, p)
-            error += 0.0 if precise else rounding(value)
-            exists = table.known[c] and error < np.inf and not np.isnan(masters.errors[p, 0])
-            out.high[p, c], out.errors[p, c] = (
-                scalar(value) if exists else missing,
-                error if exists else np.nan,
-            )
+    for p in span(0, len(points)):
+        lane = p % 4
+        if lane == 0:
+            for k in span(0, min(4, len(points) - p)):
+                _gather(points, masters, p + k, k, setup)
+            _evaluate(setup.table.polynomials, setup)
+            _weigh(setup.table.forms, setup)
+            _sum(setup.table, precise, setup)
+        for c in span(0, len(known)):
+            value, error = complex(cells.values[c, 0, lane], cells.values[c, 2, lane]), cells.bounds[c, lane]
+            exists = known[c] and error < np.inf and not np.isnan(masters.errors[p, 0])
+            out.high[p, c], out.errors[p, c] = value if exists else missing, error if exists else np.nan
             if precise:
-                out.low[p, c] = scalar(low(value)) if exists else missing
-            if table.known[c] and status[p] <= _MISSED and not error <= atol + rtol * modulus(scalar(value)):
+                out.low[p, c] = (
+                    complex(cells.values[c, 1, lane], cells.values[c, 3, lane]) if exists else missing
+                )
+            if known[c] and status[p] <= _MISSED and not error <= atol + rtol * modulus(value):
                 status[p] = _MISSED if exists else _SINGULAR
-        for output in span(0, len(table.known) // eager if eager and status[p] == _OK else 0):
-            cells = slice(output * eager, (output + 1) * eager)
-            if _is_coarse(out.high[p, cells], out.errors[p, cells], rtol, atol):
+        for output in span(0, len(known) // eager if eager and status[p] == _OK else 0):
+            which = slice(output * eager, (output + 1) * eager)
+            if _is_coarse(out.high[p, which], out.errors[p, which], rtol, atol):
                 status[p] = _MISSED
         for slot in span(0, masters.low.shape[1] * (len(masters.low) > len(out.low))):
-            masters.errors[p, slot] += rounding(_master(masters, p, slot))
+            masters.errors[p, slot] += 2.0**-52 * size(masters.high[p, slot]) * (masters.low[p, slot] != 0)
 
 
 @inlined
@@ -186,57 +206,89 @@ def _is_coarse(values: np.ndarray, errors: np.ndarray, rtol: float, atol: float)
 
 
 @inlined
-def _master(masters: Values, p: int, slot: int) -> Value:
-    value, rest = masters.high[p, slot], masters.low[p, slot] if len(masters.low) else 0j
-    return join(widen(value.real, rest.real), widen(value.imag, rest.imag))
+def _gather(points: np.ndarray, masters: Values, p: int, lane: int, setup: Setup) -> None:
+    values, errors = setup.masters.values, setup.masters.bounds
+    for v in span(0, points.shape[1]):
+        for part in range(4):
+            setup.coordinates[v, part, lane] = points[p, v, part]
+    for i in span(0, len(errors)):
+        slot = np.uint64(at(setup.table.slot, i))
+        value, rest = masters.high[p, slot], masters.low[p, slot] if len(masters.low) else 0j
+        values[i, 0, lane], values[i, 1, lane] = value.real, rest.real
+        values[i, 2, lane], values[i, 3, lane] = value.imag, rest.imag
+        errors[i, lane] = masters.errors[p, slot]
 
 
 @inlined
-def _weigh(table: Combinations, line: Line, numbers: np.ndarray, noise: np.ndarray) -> int:
-    """Fill in the slots, then the weights, each with its relative error. Returns where the weights begin."""
-    forms, block, c = table.forms, table.polynomials.block, line.coefficients
-    for f in range(forms.factors):
-        store(numbers, f, coefficient(c, 4 * block[f]))
-        noise[f] = 2.0**-103 * c[4, 4 * block[f]] / (size(scalar(coefficient(c, 4 * block[f]))) + 1e-300)
-    for i in range(len(forms.first_power) - 1):
-        value, error = cast(COMPLEX_QUAD, 1.0), 0.0
-        for j in range(forms.first_power[i], forms.first_power[i + 1]):
-            error += abs(forms.power[j]) * noise[forms.base[j]]
-            if i >= forms.roots:
-                factor = load(COMPLEX_QUAD, numbers, forms.base[j])
-                factor = factor if forms.power[j] > 0 else 1.0 / factor
-                for _ in range(abs(forms.power[j])):
-                    value = value * factor
-        store(numbers, forms.factors + i, principal_root(forms, block, c, i) if i < forms.roots else value)
-        noise[forms.factors + i] = error
-    first = forms.factors + len(forms.first_power) - 1
-    for i in range(len(forms.rational)):
-        index, slot = 4 * block[forms.rational[i, 0]], forms.rational[i, 1]
-        store(numbers, first + i, coefficient(c, index) * load(COMPLEX_QUAD, numbers, slot))
-        noise[first + i] = noise[slot] + 2.0**-103 * c[4, index] / (
-            size(scalar(coefficient(c, index))) + 1e-300
-        )
-    return first
+def _get(numbers: Numbers, i: int) -> tuple[Value, Value]:
+    return load(QUAD, numbers.values, i), load(FOUR, numbers.bounds, i)
 
 
 @inlined
-def _sum(
-    table: Combinations,
-    cell: int,
-    first: int,
-    numbers: np.ndarray,
-    noise: np.ndarray,
-    masters: Values,
-    p: int,
-) -> tuple[Value, float]:
-    value, error = COMPLEX_QUAD, 0.0
-    for t in span(at(table.first_term, cell), at(table.first_term, cell + 1)):
-        slot, i = np.uint64(at(table.slot, t)), np.uint64(first + at(table.weight, t))
-        weight, master = load(COMPLEX_QUAD, numbers, i), _master(masters, p, slot)
-        if table.scale[t, 0] != 1 or table.scale[t, 1] != 0:
-            weight = weight * load(REAL_QUAD, table.scale, t)
-        value = fma(weight, master, value)
-        error += size(scalar(weight)) * (
-            masters.errors[p, slot] + (2.0**-103 + noise[i]) * size(scalar(master))
+def _put(numbers: Numbers, i: int, value: Value, bound: Value) -> None:
+    store(numbers.values, i, value)
+    store(numbers.bounds, i, bound)
+
+
+@kernel
+def _evaluate(table: Polynomials, setup: Setup) -> None:
+    _put(setup.monomials, 0, cast(QUAD, 1.0), FOUR + 1.0)
+    for m in span(1, len(table.parent)):
+        x = load(QUAD, setup.coordinates, at(table.coordinate, m))
+        parent, sizes = _get(setup.monomials, at(table.parent, m))
+        _put(setup.monomials, m, parent * x, sizes * magnitude(x))
+    for p in span(0, len(table.uses)):
+        value, terms = QUAD, FOUR
+        for t in span(at(table.first_term, p), at(table.first_term, p + 1)):
+            c, (monomial, sizes) = (
+                load(REAL_QUAD, table.coefficient, t),
+                _get(setup.monomials, at(table.monomial, t)),
+            )
+            value, terms = fma(c, monomial, value), fma(magnitude(c), sizes, terms)
+        value = settle(value)
+        value = choose(magnitude(value) - NOISE * terms, QUAD, value)
+        _put(setup.polynomials, p, value, terms / (magnitude(value) + 1e-270))
+
+
+@kernel
+def _weigh(forms: Forms, setup: Setup) -> None:
+    """Fill in the slots, among them the weights."""
+    slots = setup.slots
+    for f in span(0, forms.factors):
+        value, condition = _get(setup.polynomials, f)
+        _put(slots, f, value, condition)
+        _put(slots, forms.inverses + f, 1.0 / value, condition)
+    _put(slots, forms.inverses + forms.factors, cast(QUAD, 1.0), FOUR)
+    for i in span(0, forms.roots + forms.multipliers):
+        for j in span(at(forms.first_step, i), at(forms.first_step, i + 1)):
+            left, right = _get(slots, at(forms.steps, 3 * j + 1)), _get(slots, at(forms.steps, 3 * j + 2))
+            _put(slots, at(forms.steps, 3 * j), left[0] * right[0], left[1] + right[1])
+        if i < forms.roots:
+            value, condition = _get(slots, forms.factors + i)
+            radicand = value * load(REAL_QUAD, forms.radicand_scale, i)
+            root = sqrt(without_noise(radicand, condition, forms.involves[i], setup.coordinates))
+            _put(slots, forms.factors + i, root, condition)
+    for i in span(0, len(forms.rational)):
+        left, right = (
+            _get(setup.polynomials, at(forms.rational, 2 * i)),
+            _get(slots, at(forms.rational, 2 * i + 1)),
         )
-    return settle(value), error
+        _put(slots, forms.inverses - len(forms.rational) + i, left[0] * right[0], left[1] + right[1])
+
+
+@kernel
+def _sum(table: Combinations, precise: bool, setup: Setup) -> None:
+    first = table.forms.inverses - len(table.forms.rational)
+    for cell in span(0, len(table.known)):
+        value, error = QUAD, FOUR
+        for t in span(at(table.first_term, cell), at(table.first_term, cell + 1)):
+            weight, condition = _get(setup.slots, first + at(table.weight, t))
+            master, uncertainty = _get(setup.masters, at(table.master, t))
+            if table.scale[t, 0] != 1 or table.scale[t, 1] != 0:
+                weight = weight * load(REAL_QUAD, table.scale, t)
+            value = fma(weight, master, value)
+            error = fma(
+                magnitude(weight), uncertainty + 2.0**-103 * (1.0 + condition) * magnitude(master), error
+            )
+        value = settle(value)
+        _put(setup.cells, cell, value, error if precise else error + rounding(value))

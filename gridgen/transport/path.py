@@ -13,11 +13,11 @@ from typing import NamedTuple
 import numpy as np
 
 from gridgen.transport.jit import inlined, kernel
-from gridgen.transport.lanes import Value, Zero, abs2, interleaved, least, load, real, scalar, smaller, sqrt
+from gridgen.transport.lanes import EIGHT, FOUR, abs2, interleaved, least, load, real, scalar, smaller, sqrt
 from gridgen.transport.loops import span
 from gridgen.transport.quadrature import CENTRED, LINEAR_IN, LINEAR_OUT, SQUARE_IN, SQUARE_OUT
 from gridgen.transport.sides import ABOVE, BELOW, EITHER, UNKNOWN
-from gridgen.transport.zeros import FAR, Zeros
+from gridgen.transport.zeros import Zeros
 
 # What happens before a segment. A zero of unknown side is passed twice: SAVE keeps the state, RETRY
 # goes back to it for the other side, and COMPARE tests the two outcomes.
@@ -26,8 +26,6 @@ CONTINUE, SAVE, RETRY, COMPARE = range(4)
 # What lies on the origin: nothing, a zero of a factor, or a branch point of a root.
 REGULAR, POLE, BRANCH = range(3)
 
-_FOUR: Value = Zero(4, False, False)
-_EIGHT: Value = Zero(8, False, False)
 _RISE = 0.8660254037844386j
 
 
@@ -77,7 +75,7 @@ def lay_path(zeros: Zeros, count: int, origin: int, inward: bool, path: Path) ->
     vertex, segments, action = path.vertex, 0, CONTINUE
     stop = 0j  # the part next to a singular origin is one panel with its own map
     if origin != REGULAR:
-        nearest = 1.0 * FAR
+        nearest = min(zeros.horizon[0], 3.5)
         for j in span(0, count):
             nearest = min(nearest, modulus(zeros.position[j]))
         stop = complex(min(vertex[1].real, nearest / (16 if origin == BRANCH else 4)), 0.0)
@@ -193,50 +191,52 @@ def _keeps_sides(zeros: Zeros, count: int, vertex: np.ndarray) -> bool:
     return True
 
 
+class Pace(NamedTuple):
+    """The rules to choose from."""
+
+    axes: np.ndarray  # [blocks - 1]: the semi-major axis (rho + 1/rho) / 2 that a rule needs
+    usual: int  # the blocks where one panel cannot finish the segment; any horizon leaves room for them
+
+
 @kernel
 def next_panel(
-    zeros: np.ndarray, begin: complex, end: complex, axes: np.ndarray, most: float
+    zeros: Zeros, count: int, begin: complex, end: complex, pace: Pace, most: float, fewest: int
 ) -> tuple[complex, int]:
-    """The end and the number of blocks of the next panel from ``begin``, at most ``most`` long.
+    """The end and the blocks of the next panel from ``begin``, at most ``most`` long.
 
-    ``axes[blocks]`` is the semi-major axis (rho + 1/rho) / 2 that a rule needs; ``axes[0]`` holds the
-    number of blocks to use where one panel cannot finish the segment. The zeros are read four at a time,
-    so far points must follow them.
+    The zeros are read four at a time, so far points must follow them.
     """
     length = modulus(end - begin)
-    turn, usual = (end - begin).conjugate() * (1 / length), int(axes[0])
-    a = axes[usual]
-    gaps = _FOUR + (FAR - 1) * (a - 1)
-    for i in span(0, (len(zeros) + 3) // 4):
-        w = interleaved(load(_EIGHT, zeros, i)) - begin
-        gaps = smaller(a * sqrt(abs2(w)) - real(w * turn), gaps)
-    reach = 2 * scalar(least(gaps)) / (a * a - 1)
-    if length <= most and length <= 2 * reach:
-        free = free_axis(zeros, begin, end)
-        for blocks in span(1, len(axes)):
-            if free >= axes[blocks]:
+    if length <= most:
+        free = free_axis(zeros, count, begin, end)
+        for blocks in span(fewest, len(pace.axes) + 1):
+            if free >= pace.axes[blocks - 1]:
                 return end, blocks
-    step = min(reach, most)
-    return end if step >= length else begin + (end - begin) * min(step / length, 0.9), usual
+    turn, a, gaps = (end - begin).conjugate() * (1 / length), pace.axes[pace.usual - 1], FOUR + np.inf
+    for i in span(0, (count + 3) // 4):
+        w = interleaved(load(EIGHT, zeros.position, i)) - begin
+        gaps = smaller(a * sqrt(abs2(w)) - real(w * turn), gaps)
+    step = min(2 * scalar(least(gaps)) / (a * a - 1), most)
+    return end if step >= length else begin + (end - begin) * min(step / length, 0.9), pace.usual
 
 
 @kernel
-def free_axis(zeros: np.ndarray, begin: complex, end: complex) -> float:
+def free_axis(zeros: Zeros, count: int, begin: complex, end: complex) -> float:
     """The semi-major axis, in half-lengths, of the largest ellipse with these foci that holds no zero."""
-    sums = _FOUR + (2 * FAR - modulus(begin) - modulus(end))
-    for i in span(0, (len(zeros) + 3) // 4):
-        z = interleaved(load(_EIGHT, zeros, i))
+    sums = FOUR + (2 * zeros.horizon[0] - modulus(begin + end))
+    for i in span(0, (count + 3) // 4):
+        z = interleaved(load(EIGHT, zeros.position, i))
         sums = smaller(sqrt(abs2(z - begin)) + sqrt(abs2(z - end)), sums)
     return scalar(least(sums)) / modulus(end - begin)
 
 
 @kernel
-def predict_cost(zeros: np.ndarray, path: Path, segments: int, axes: np.ndarray) -> float:
-    """The blocks of nodes that the path will take, with half a block for each panel's overhead."""
+def predict_cost(zeros: Zeros, count: int, path: Path, segments: int, pace: Pace) -> float:
+    """The blocks of nodes that the path will take, with one more for each panel's overhead."""
     cost = 0.0
     for s in span(0, segments):
         v = path.begin[s]
-        while v != path.end[s] and cost < 1e4:
-            v, blocks = next_panel(zeros, v, path.end[s], axes, np.inf)
-            cost += blocks + 0.5
+        while v != path.end[s] and cost < 2e4:
+            v, blocks = next_panel(zeros, count, v, path.end[s], pace, np.inf, 1)
+            cost += blocks + 1
     return cost

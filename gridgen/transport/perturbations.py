@@ -8,14 +8,14 @@ depend only on the point, so results stay reproducible.
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from gridgen.transport.jit import kernel
-from gridgen.transport.lanes import COMPLEX_QUAD, abs2, cast, load, scalar, store
+from gridgen.transport.lanes import DOUBLE, FOUR, QUAD, abs2, cast, fma, high, load, sqrt
 from gridgen.transport.loops import span
+from gridgen.transport.sheets import errors_at, put, put_errors, values_at
 
 SAMPLES = 2
 
@@ -24,29 +24,31 @@ _PHASES = 1024
 
 
 class Noise(NamedTuple):
-    phases: np.ndarray
+    phases: np.ndarray  # complex vectors
 
 
 def make_noise() -> Noise:
-    return Noise(np.exp(2j * np.pi * np.arange(_PHASES) / _PHASES))
+    angles = np.random.RandomState(0).uniform(0, 2 * np.pi, (_PHASES, 1, 4))
+    return Noise(np.concatenate([np.cos(angles), np.sin(angles)], axis=1))
 
 
 @kernel
-def perturb(samples: np.ndarray, keep: bool, errors: np.ndarray, noise: Noise, draw: int) -> None:
-    """Add errors to the samples, or replace them unless ``keep``. Each ``draw`` gives other phases."""
+def perturb(samples: np.ndarray, keep: bool, sheet: np.ndarray, noise: Noise, draw: int) -> None:
+    """Add a sheet's errors to the samples, or replace them unless ``keep``. Each draw gives other phases."""
     state = np.uint64(draw) * np.uint64(0x9E3779B97F4A7C15)
     for j in span(0, len(samples)):
-        for i in span(0, len(errors)):
+        for i in range(0, sheet.shape[1], 4):
             state = (state ^ state >> np.uint64(29)) * np.uint64(0xBF58476D1CE4E5B9) + np.uint64(1)
-            old = scalar(load(COMPLEX_QUAD, samples[j], i)) if keep else 0j
-            store(samples[j], i, cast(COMPLEX_QUAD, old + errors[i] * noise.phases[state >> np.uint64(54)]))
+            old = high(values_at(samples[j], i)) if keep else DOUBLE
+            phases = load(DOUBLE, noise.phases, state >> np.uint64(54))
+            put(samples[j], i, cast(QUAD, fma(errors_at(sheet, i), phases, old)))
 
 
 @kernel
-def measure(samples: np.ndarray, errors: np.ndarray) -> None:
+def measure(samples: np.ndarray, sheet: np.ndarray) -> None:
     """Add the samples' size to the last panel's own errors."""
-    for i in span(0, len(errors)):
-        squares = 0.0
+    for i in range(0, sheet.shape[1], 4):
+        squares = FOUR
         for j in span(0, len(samples)):
-            squares += scalar(abs2(load(COMPLEX_QUAD, samples[j], i)))
-        errors[i] = math.sqrt(errors[i] ** 2 + _SAFETY**2 * squares / len(samples))
+            squares = squares + abs2(values_at(samples[j], i))
+        put_errors(sheet, i, sqrt(abs2(errors_at(sheet, i)) + _SAFETY**2 / len(samples) * squares))

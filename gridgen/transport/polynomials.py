@@ -16,16 +16,20 @@ from gridgen.transport.arrays import aligned, indices, offsets, quads
 from gridgen.transport.jit import inlined, kernel
 from gridgen.transport.lanes import (
     COMPLEX_QUAD,
+    FOUR,
+    QUAD,
     REAL_QUAD,
     Value,
     Zero,
     at,
     cast,
+    choose,
     fma,
     high,
-    join,
     load,
     load_parts,
+    magnitude,
+    nonzero,
     real,
     scalar,
     settle,
@@ -39,7 +43,10 @@ Sparse = Mapping[tuple[int, ...], Fraction]
 """A polynomial as exponents of the coordinates -> coefficient."""
 
 _POWERS: Value = Zero(4, False, True)  # four consecutive powers of v
-_NOISE = 2e-31  # a coefficient this small against its terms is zero
+_LAST_BIT = 62  # shared by all later coordinates
+
+NOISE = 2e-31
+"""A coefficient this small against its terms is zero."""
 
 
 class Polynomials(NamedTuple):
@@ -52,6 +59,9 @@ class Polynomials(NamedTuple):
     first_term: np.ndarray
     monomial: np.ndarray
     coefficient: np.ndarray
+    source: np.ndarray  # [term]: its monomial's first block
+    last_term: np.ndarray  # [block]: the end of the terms whose degree reaches it
+    uses: np.ndarray  # [polynomial]: its coordinates, as bits
 
 
 class Line(NamedTuple):
@@ -92,14 +102,25 @@ def tabulate(polynomials: Sequence[Sparse], moving: int) -> Polynomials:
     terms = [
         sorted(((monomial(e), c) for e, c in p.items()), key=lambda t: -degrees[t[0]]) for p in polynomials
     ]
+    first_term, used = offsets(terms), indices(m for row in terms for m, _ in row)
+    monomial_block = offsets(range(degree // 4 + 1) for degree in degrees)
+    blocks = [range(degrees[row[0][0]] // 4 + 1 if row else 1) for row in terms]
+    bits = [{min(c, _LAST_BIT) for e in p for c, power in enumerate(e) if power} for p in polynomials]
     return Polynomials(
         parent=indices(parents),
         coordinate=indices(coordinates),
-        monomial_block=offsets(range(degree // 4 + 1) for degree in degrees),
-        block=offsets(range(degrees[row[0][0]] // 4 + 1 if row else 1) for row in terms),
-        first_term=offsets(terms),
-        monomial=indices(m for row in terms for m, _ in row),
+        monomial_block=monomial_block,
+        block=offsets(blocks),
+        first_term=first_term,
+        monomial=used,
         coefficient=quads(c for row in terms for _, c in row),
+        source=monomial_block[used],
+        last_term=indices(
+            first_term[p] + sum(degrees[m] >= 4 * b for m, _ in row)
+            for p, row in enumerate(terms)
+            for b in blocks[p]
+        ),
+        uses=np.array([sum(1 << bit for bit in row) for row in bits], dtype=np.int64),
     )
 
 
@@ -134,32 +155,36 @@ def size(z: complex) -> float:
 @kernel
 def restrict(table: Polynomials, line: Line) -> None:
     """Fill in the coefficients and degrees for ``line.origin`` and ``line.slope``."""
+    out, stride, imaginary = line.coefficients, line.coefficients.shape[1], 0
+    for c in span(0, len(line.origin)):
+        imaginary |= (line.origin[c, 2] != 0 or line.slope[c, 2] != 0) << min(c, _LAST_BIT)
     _restrict_monomials(table, line)
-    monomials, out, stride = line.monomials, line.coefficients, line.coefficients.shape[1]
     for p in span(0, len(line.degree)):
-        begin, end = at(table.block, p), at(table.block, p + 1)
-        for b in span(0, end - begin):
-            re, im, sizes = _POWERS, _POWERS, high(_POWERS)
-            for t in span(at(table.first_term, p), at(table.first_term, p + 1)):
-                m = at(table.monomial, t)
-                block = at(table.monomial_block, m) + b
-                if block >= at(table.monomial_block, m + 1):
-                    break
-                c = load(REAL_QUAD, table.coefficient, t)
-                re = fma(c, load(_POWERS, monomials, 3 * block), re)
-                sizes = fma(abs(scalar(c)), load(sizes, monomials, 6 * block + 4), sizes)
-                if line.is_complex[m]:
-                    im = fma(c, load(_POWERS, monomials, 3 * block + 1), im)
-            store_parts(out, 4 * (begin + b), stride, settle(join(re, im)))
-            store(out, stride + begin + b, sizes)
-    for p in span(0, len(line.degree)):
-        begin, degree = 4 * at(table.block, p), -1
-        for k in span(begin, 4 * at(table.block, p + 1)):
-            if size(rounded(out, k)) <= _NOISE * out[4, k]:
-                store_parts(out, k, stride, COMPLEX_QUAD)
+        begin, degree = at(table.block, p), -1
+        for b in span(0, at(table.block, p + 1) - begin):
+            terms = at(table.first_term, p), at(table.last_term, begin + b)
+            if table.uses[p] & imaginary:
+                powers, sizes = _sum_terms(QUAD, table, terms, b, line.monomials)
             else:
-                degree = k - begin
+                powers, sizes = _sum_terms(_POWERS, table, terms, b, line.monomials)
+            powers = choose(magnitude(powers) - NOISE * sizes, QUAD, powers)
+            store_parts(out, 4 * (begin + b), stride, powers)
+            store(out, stride + begin + b, sizes)
+            bits = nonzero(magnitude(powers))
+            degree = 4 * b + (bits > 1) + (bits > 3) + (bits > 7) if bits else degree
         line.degree[p] = degree
+
+
+@inlined
+def _sum_terms(
+    kind: Value, table: Polynomials, terms: tuple[int, int], b: int, monomials: np.ndarray
+) -> tuple[Value, Value]:
+    powers, sizes = kind, FOUR
+    for t in span(terms[0], terms[1]):
+        c, where = load(REAL_QUAD, table.coefficient, t), 24 * (at(table.source, t) + b)
+        powers = fma(c, load_parts(kind, monomials, where, 4), powers)
+        sizes = fma(magnitude(cast(FOUR, c)), load_parts(FOUR, monomials, where + 16, 0), sizes)
+    return cast(QUAD, settle(powers)), sizes
 
 
 @inlined
@@ -169,26 +194,38 @@ def _restrict_monomials(table: Polynomials, line: Line) -> None:
     for m in span(1, len(table.parent)):
         parent, c = at(table.parent, m), at(table.coordinate, m)
         origin, slope = load(COMPLEX_QUAD, line.origin, c), load(COMPLEX_QUAD, line.slope, c)
-        is_complex = line.is_complex[parent] or scalar(origin).imag != 0 or scalar(slope).imag != 0
-        line.is_complex[m] = is_complex
+        tilted = (scalar(origin).imag != 0) | (scalar(slope).imag != 0)
+        is_complex = line.is_complex[m] = line.is_complex[np.uint64(parent)] | tilted
         source, source_end = at(table.monomial_block, parent), at(table.monomial_block, parent + 1)
-        before, sizes_before = join(_POWERS, _POWERS), high(_POWERS)
+        before, sizes_before = QUAD, FOUR
         for block in span(at(table.monomial_block, m), at(table.monomial_block, m + 1)):
-            value, sizes = cast(before, 0.0), high(_POWERS)
+            value, sizes = QUAD, FOUR
             if source < source_end:
                 value, sizes = (
-                    load_parts(before, monomials, 24 * source, 4),
-                    load(sizes, monomials, 6 * source + 4),
+                    load_parts(QUAD, monomials, 24 * source, 4),
+                    load(FOUR, monomials, 6 * source + 4),
                 )
             raised = shift(before, value)
-            if is_complex:
-                product = settle(fma(slope, raised, fma(origin, value, cast(value, 0.0))))
+            if not is_complex:
+                product = cast(QUAD, settle(fma(real(slope), real(raised), real(origin) * real(value))))
+            elif not tilted:
+                product = settle(fma(real(slope), raised, real(origin) * value))
+            elif scalar(slope) == 0:
+                product = origin * value
             else:
-                product = cast(value, settle(fma(real(slope), real(raised), real(origin) * real(value))))
+                product = settle(fma(slope, raised, origin * value))
             store_parts(monomials, 24 * block, 4, product)
-            grown = size(scalar(origin)) * sizes + size(scalar(slope)) * shift(sizes_before, sizes)
+            grown = magnitude(origin) * sizes + magnitude(slope) * shift(sizes_before, sizes)
             store(monomials, 6 * block + 4, grown)
             before, sizes_before, source = value, sizes, source + 1
+
+
+@inlined
+def line_is_real(line: Line) -> bool:
+    imaginary = False
+    for m in span(0, len(line.is_complex)):
+        imaginary |= line.is_complex[m]
+    return not imaginary
 
 
 @kernel

@@ -1,25 +1,26 @@
 """Gauss-Legendre rules on [-1, 1], laid out for the vector kernels.
 
-A rule has 8 nodes for each *block*. The first four lanes of a block are negative nodes x, from -1
-inwards, and the last four their mirror images -x. An integrand g splits into e = g(x) + g(-x) and
-o = g(x) - g(-x), which halves the integration matrix:
+A rule has 4 nodes for each *block*. The lanes hold pairs (x, -x), with x negative and moving from -1
+inwards. An integrand g splits into e = g(x) + g(-x) and o = g(-x) - g(x), which halves the integration
+matrix:
 
     integral of g from -1 to +-x  =  (w.e) / 2  +-  E e  +  O o
 """
 
 from __future__ import annotations
 
-from fractions import Fraction
 from functools import cache
 from typing import Any, NamedTuple
 
 import flint
 import numpy as np
 
-from gridgen.transport.arrays import aligned, quads
+from gridgen.transport.arrays import aligned
 from gridgen.transport.jit import inlined
+from gridgen.transport.lanes import Value, load_parts, real
 
-MAX_BLOCKS = 4
+MAX_BLOCKS = 8
+_STRIDE = MAX_BLOCKS * (MAX_BLOCKS + 1) // 2
 
 # How the nodes lie on a panel v = centre + half * t(x). The last four begin or end on the origin,
 # which is then the centre; SQUARE maps make the root of a radicand that vanishes there analytic.
@@ -27,7 +28,7 @@ CENTRED, LINEAR_OUT, LINEAR_IN, SQUARE_OUT, SQUARE_IN = range(5)
 
 
 class Rules(NamedTuple):
-    """Real double-double vectors of 8 lanes. ``row`` finds the first vector of a rule."""
+    """Real double-double vectors of 4 lanes. ``row`` finds the first vector of a rule."""
 
     nodes: np.ndarray  # [map, blocks, block]: t
     slopes: np.ndarray  # [map, blocks, block]: dt/dx
@@ -38,29 +39,35 @@ class Rules(NamedTuple):
 
 @inlined
 def row(outer: int, blocks: int) -> int:
-    return (outer * MAX_BLOCKS + blocks - 1) * MAX_BLOCKS
+    return outer * _STRIDE + blocks * (blocks - 1) // 2
+
+
+@inlined
+def rule_vector(kind: Value, table: np.ndarray, index: int) -> Value:
+    """A vector of ``Rules`` in the precision of ``kind``."""
+    return load_parts(real(kind), table, 8 * index, 4)
 
 
 @cache
 def gauss_rules() -> Rules:
-    tables = Rules(*(aligned(count * MAX_BLOCKS**2 * 16) for count in (5, 5, 1, 1, 4 * MAX_BLOCKS)))
+    tables = Rules(*(aligned(count * _STRIDE * 8) for count in (5, 5, 1, 1, 2 * MAX_BLOCKS)))
     with flint.ctx.workprec(192):
         for blocks in range(1, MAX_BLOCKS + 1):
-            for table, rows in zip(tables, _rule(8 * blocks), strict=True):
-                view = table.reshape(-1, MAX_BLOCKS, MAX_BLOCKS, 2, 8)
-                for outer, (left, right) in enumerate(rows):
-                    halves = quads(map(_rational, left + right)).reshape(2, blocks, 4, 2)
-                    view[outer, blocks - 1, :blocks] = halves.transpose(1, 3, 0, 2).reshape(blocks, 2, 8)
+            begin = blocks * (blocks - 1) // 2
+            for table, rows in zip(tables, _rule(4 * blocks), strict=True):
+                parts = np.array([[[_split(x) for x in half] for half in halves] for halves in rows])
+                vectors = parts.reshape(-1, 2, blocks, 2, 2).transpose(0, 2, 4, 3, 1).reshape(-1, blocks, 8)
+                table.reshape(-1, _STRIDE, 8)[: len(rows), begin : begin + blocks] = vectors
     return tables
 
 
-def _rational(value: Any) -> Fraction:
-    mantissa, exponent = flint.arb(value).mid().man_exp()
-    return int(mantissa) * Fraction(2) ** int(exponent)
+def _split(value: Any) -> tuple[float, float]:
+    high = float(value)
+    return high, float(value - high)
 
 
 def _rule(n: int) -> list[list[tuple[list[Any], list[Any]]]]:
-    """The tables of ``Rules`` for n nodes: each row as its first-half and its second-half lanes."""
+    """The tables of ``Rules`` for n nodes: each row as its even and its odd lanes."""
     pairs = [flint.arb.legendre_p_root(n, n - 1 - j, weight=True) for j in range(n // 2)]
     xs, ws = [x for x, _ in pairs], [w for _, w in pairs]
     legendre = [[x.legendre_p(k) for k in range(n + 1)] for x in xs]
@@ -74,7 +81,7 @@ def _rule(n: int) -> list[list[tuple[list[Any], list[Any]]]]:
 
     def columns(parity: int) -> list[list[Any]]:
         ks, half = range(parity, n, 2), range(n // 2)
-        left = flint.arb_mat([[coefficient(k, j) for k in ks] for j in half])
+        left = flint.arb_mat([[(-1) ** parity * coefficient(k, j) for k in ks] for j in half])
         return (left * flint.arb_mat([[primitive(k, i) for i in half] for k in ks])).tolist()
 
     maps = [

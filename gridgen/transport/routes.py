@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from gridgen.transport.ends import Batch, Starts, load_start, report
-from gridgen.transport.forms import principal_root
 from gridgen.transport.jit import entry, inlined, kernel
 from gridgen.transport.lanes import COMPLEX_QUAD, DOUBLE, QUAD, Value, load, scalar, store
 from gridgen.transport.legs import CROWDED, Leg, draw_line, plan_leg
 from gridgen.transport.path import predict_cost
 from gridgen.transport.polynomials import size
+from gridgen.transport.principal import principal_root
 from gridgen.transport.references import reference
 from gridgen.transport.spectral import Stepper, follow_leg
 from gridgen.transport.state import CURRENT, State, align_roots
@@ -73,7 +73,7 @@ def principal_roots(setup: Setup, points: np.ndarray, out: np.ndarray) -> None:
 @inlined
 def _roots_at_origin(geometry: Geometry, leg: Leg, out: np.ndarray) -> None:
     for r in range(len(out)):
-        out[r] = scalar(principal_root(geometry.forms, geometry.polynomials.block, leg.line.coefficients, r))
+        out[r] = principal_root(geometry.forms, geometry.polynomials.block, leg.line, r)
 
 
 @kernel
@@ -146,17 +146,17 @@ def _rank(
     if route != STRAIGHT:
         return best, route, plan
     for choice in range(len(candidates)):
-        if candidates[choice] < 0 or least < 2.5 + (2 + choice) * policy.planning:
+        if candidates[choice] < 0 or least < 5 + (2 + choice) * policy.planning:
             break
         planned, cost = _price(geometry, target, starts.points[candidates[choice]], True, work)
         plan = (0, 0)
         if cost < least:
             best, least, plan = choice, cost, planned
         if planned[0] == CROWDED and choice == 0:
-            route, least = _HALVED, 30.0
+            route, least = _HALVED, 60.0
         elif plan[0] > 0:
             route = STRAIGHT
-    if geometry.votes.analytic and free and candidates[0] >= 0 and least > 14 + 3 * policy.planning:
+    if geometry.votes.analytic and free and candidates[0] >= 0 and least > 28 + 3 * policy.planning:
         start, plan = starts.points[candidates[best]], (0, 0)
         place_waypoint(start, target, _LIFTED, free, policy.signs, work.waypoint)
         cost = _price(geometry, start, work.waypoint, False, work)[1]
@@ -172,7 +172,7 @@ def _price(
     plan = plan_leg(geometry, origin, other, inward, work.leg)
     if plan[0] < 0:
         return plan, np.inf
-    return plan, predict_cost(work.leg.zeros.position[: plan[1]], work.leg.path, plan[0], work.stepper.axes)
+    return plan, predict_cost(work.leg.zeros, plan[1], work.leg.path, plan[0], work.stepper.pace)
 
 
 @kernel
@@ -191,7 +191,7 @@ def _travel(
 ) -> int:
     """Bring the state to the target, with principal roots. A plan with segments is ready in ``work``."""
     state, source = work.state, starts.points[start]
-    load_start(kind, starts, start, equation.slot, state)
+    load_start(starts, start, state)
     if _same(source, target):
         return _OK
     if route != STRAIGHT:

@@ -7,18 +7,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridgen.transport.collocation import Sweep, assemble, make_sweep, unit_of
-from gridgen.transport.estimate import Accuracy, Budget, make_budget, propagate, weigh_diagonal
+from gridgen.transport.collocation import Functions, Sweep, assemble, make_sweep, unit_of
+from gridgen.transport.estimate import Accuracy
+from gridgen.transport.feedback import Feedback, Series, make_feedback, solve_diagonal
 from gridgen.transport.forms import Nodes, evaluate_forms, forms_are_real, make_nodes
-from gridgen.transport.jit import kernel
-from gridgen.transport.lanes import Value, is_quad, real
+from gridgen.transport.jit import inlined, kernel
+from gridgen.transport.lanes import Value, high, is_quad, load, real, store
 from gridgen.transport.legs import Leg
 from gridgen.transport.loops import span
 from gridgen.transport.nodes import Panel
-from gridgen.transport.path import COMPARE, RETRY, SAVE, free_axis, modulus, next_panel
+from gridgen.transport.path import COMPARE, RETRY, SAVE, Pace, free_axis, modulus, next_panel
 from gridgen.transport.perturbations import Noise, make_noise, measure, perturb
-from gridgen.transport.quadrature import CENTRED, LINEAR_IN, SQUARE_IN, Rules
-from gridgen.transport.stages import Feedback, Series, advance, make_feedback, solve_diagonal
+from gridgen.transport.polynomials import line_is_real
+from gridgen.transport.quadrature import CENTRED, LINEAR_IN, MAX_BLOCKS, SQUARE_IN, Rules
+from gridgen.transport.sheets import is_real
+from gridgen.transport.stages import Crossing, advance
 from gridgen.transport.state import (
     CURRENT,
     OTHER,
@@ -26,7 +29,6 @@ from gridgen.transport.state import (
     TRIAL,
     State,
     copy_state,
-    is_real,
     is_real_problem,
     mirror_other,
     return_to_real,
@@ -44,12 +46,12 @@ _MOST_PANELS = 4000  # for one point, over all its attempts
 class Stepper(NamedTuple):
     """The integrator's settings and scratch space."""
 
-    axes: np.ndarray  # see next_panel
+    pace: Pace
     tolerance: float
+    end_blocks: int  # of a panel that ends on a singular point
     rules: Rules
     nodes: Nodes
     sweep: Sweep
-    budget: Budget
     feedback: Feedback
     noise: Noise
     coupled: bool  # whether an eps^0 part ties several functions together
@@ -57,18 +59,25 @@ class Stepper(NamedTuple):
 
 def make_stepper(geometry: Geometry, equation: Equation, rules: Rules, truncation: float) -> Stepper:
     """A stepper that aims at this relative truncation error on each panel."""
-    usual = min(4, max(2, round(-math.log10(truncation) / 8.25)))
-    rhos = [truncation ** (-1 / (16 * blocks)) for blocks in range(1, min(4, usual + 1) + 1)]
+    import os
+
+    digits = -math.log10(truncation)
+    usual = min(MAX_BLOCKS, math.ceil(digits / float(os.environ.get("U", 4.25))))
+    orders = [
+        6.5,
+        *range(16, 8 * min(MAX_BLOCKS, usual + int(os.environ.get("M", 2))) + 1, 8),
+    ]  # of 4 nodes, less is believed
+    rhos = 10 ** (digits / np.array(orders))
     functions = equation.functions
     sweep = make_sweep(equation.entries, functions)
     return Stepper(
-        axes=np.array([usual, *((rho + 1 / rho) / 2 for rho in rhos)]),
+        pace=Pace((rhos + 1 / rhos) / 2, usual),
         tolerance=1e3 * truncation,
+        end_blocks=6 if digits < 20.5 else MAX_BLOCKS,
         rules=rules,
-        nodes=make_nodes(geometry.forms, 4 * int(np.diff(geometry.polynomials.block).max(initial=1))),
+        nodes=make_nodes(geometry.forms, geometry.polynomials),
         sweep=sweep,
-        budget=make_budget(equation.functions),
-        feedback=make_feedback(equation.entries, equation.functions, sweep),
+        feedback=make_feedback(equation.entries, functions, sweep),
         noise=make_noise(),
         coupled=bool((functions.first_link[1:] - functions.first_inner > 1).any()),
     )
@@ -85,11 +94,11 @@ def follow_leg(
     state: State,
 ) -> int:
     """Carry the current state along the planned path. Returns a status."""
-    path, zeros = leg.path, leg.zeros.position[: plan[1]]
+    path, pace, fewest = leg.path, stepper.pace, 1
     mirrored = False  # a real problem is its own mirror image, so one side of a zero gives the other
     for s in range(plan[0]):
         if path.action[s] == SAVE:
-            mirrored = is_real_problem(leg.line.is_complex, state)
+            mirrored = is_real_problem(line_is_real(leg.line), state)
             copy_state(state, CURRENT, SAVED)
         elif path.action[s] == RETRY:
             copy_state(state, CURRENT, OTHER)
@@ -107,10 +116,10 @@ def follow_leg(
             continue  # the three sides of the second detour
         v, most, node_map = path.begin[s], np.inf, path.node_map[s] + 0
         while v != path.end[s]:
-            end, blocks, rho = path.end[s], len(stepper.axes) - 1, 1.0
+            end, blocks, rho = path.end[s], stepper.end_blocks, 1.0
             if node_map == CENTRED:
-                end, blocks = next_panel(zeros, v, end, stepper.axes, most)
-                axis = free_axis(zeros, v, end)
+                end, blocks = next_panel(leg.zeros, plan[1], v, end, pace, most, fewest)
+                axis = free_axis(leg.zeros, plan[1], v, end)
                 rho = axis + math.sqrt(axis * axis - 1)
             state.effort[0] += 1
             state.effort[1] += blocks
@@ -120,6 +129,8 @@ def follow_leg(
             if _panel(kind, geometry, equation, leg, panel, rho, alone, stepper, state):
                 copy_state(state, TRIAL, CURRENT)
                 v, most = end, 2 * most
+            elif node_map == CENTRED and blocks < pace.usual:
+                fewest = min(2 * blocks, pace.usual)
             elif node_map == CENTRED:
                 most = 0.6 * modulus(end - v)
             else:
@@ -151,14 +162,13 @@ def _panel(
     ):
         return False
     sampled = state.samples.shape[1] > 0 and rho > 1 and (stepper.coupled or not alone)
-    decay, surprise = (1 / rho) ** (8 * n + 2), 0.05 / min(rho, 10.0) ** 4
-    accuracy, state.sampled[TRIAL] = (
-        Accuracy(unit_of(kind), decay, surprise, sampled, stepper.tolerance),
-        sampled,
-    )
+    surprise = 0.05 / min(rho, 10.0) ** 4 if n > 1 else 1 / min(rho, 300.0) ** 2
+    accuracy = Accuracy(unit_of(kind), (1 / rho) ** (4 * n + 2), surprise, sampled, stepper.tolerance)
+    crossing = Crossing(n, Series(1e-66 if is_quad(kind) else 1e-34, rho == 1), accuracy, True)
+    state.sampled[TRIAL] = sampled
     if forms_are_real(kind, forms.slot, n, nodes.forms):
-        return _carry(real(kind), kind, equation, forms.slot, n, accuracy, stepper, state)
-    return _carry(kind, kind, equation, forms.slot, n, accuracy, stepper, state)
+        return _carry(real(kind), kind, equation, forms.slot, crossing, stepper, state)
+    return _carry(kind, kind, equation, forms.slot, crossing, stepper, state)
 
 
 @kernel
@@ -167,41 +177,60 @@ def _carry(
     kind: Value,
     equation: Equation,
     slots: np.ndarray,
-    n: int,
-    accuracy: Accuracy,
+    crossing: Crossing,
     stepper: Stepper,
     state: State,
 ) -> bool:
     """The values and errors at the end of a panel whose forms are known."""
     functions, rules, sweep, feedback = equation.functions, stepper.rules, stepper.sweep, stepper.feedback
-    before, after, sampled = state.values[CURRENT], state.values[TRIAL], state.sampled[TRIAL]
-    series = Series(1e-66 if is_quad(kind) else 1e-34, accuracy.decay == 1)
+    ends, n = (state.sheets[CURRENT], state.sheets[TRIAL]), crossing.blocks
     assemble(entry_kind, equation.entries, slots, stepper.nodes, n, sweep)
-    if state.samples.shape[1]:
-        weigh_diagonal(entry_kind, functions.entry, rules.weights, n, sweep.entries, stepper.budget)
-        if not series.damped and not solve_diagonal(entry_kind, rules, n, series, feedback):
-            return False
-    if is_real(before):
-        converged = advance(
-            entry_kind, entry_kind, functions, rules, n, (before, after), series, sweep, feedback
-        )
-    else:
-        converged = advance(entry_kind, kind, functions, rules, n, (before, after), series, sweep, feedback)
-    errors, inherited = state.errors[TRIAL], state.errors[CURRENT]
-    if not (
-        converged
-        and propagate(functions, sweep, accuracy, (before, after), inherited, errors, stepper.budget)
+    if len(feedback.diagonal) and not solve_diagonal(
+        entry_kind, rules, n, sweep.entries, crossing.series, feedback
     ):
         return False
-    if sampled:
-        old, new = state.samples[CURRENT], state.samples[TRIAL]
-        if not state.sampled[CURRENT]:
-            perturb(old, False, state.errors[CURRENT], stepper.noise, 3 * state.effort[0])
-        perturb(old, True, errors, stepper.noise, 3 * state.effort[0] + 1)
-        for i in span(0, len(old)):
-            advance(
-                entry_kind, kind, functions, rules, n, (old[i], new[i]), Series(1e-12, False), sweep, feedback
-            )
-        perturb(new, True, errors, stepper.noise, 3 * state.effort[0] + 2)
-        measure(new, errors)
-    return True
+    if is_real(ends[0]):
+        crossed = advance(entry_kind, entry_kind, functions, rules, crossing, ends, sweep, feedback)
+    else:
+        crossed = advance(entry_kind, kind, functions, rules, crossing, ends, sweep, feedback)
+    if crossed and crossing.accuracy.local:
+        if is_quad(kind):
+            _round(entry_kind, sweep.entries, len(sweep.sizes) // 2 * n)
+            _round(entry_kind, feedback.sweep.values, len(feedback.diagonal) * n)
+            _round(entry_kind, feedback.inverses, len(feedback.diagonal) * n)
+        _carry_samples(high(entry_kind), high(kind), functions, crossing, stepper, state)
+    return crossed
+
+
+@inlined
+def _round(kind: Value, vectors: np.ndarray, count: int) -> None:
+    """Double-doubles to doubles, in place."""
+    for j in span(0, count):
+        store(vectors, j, high(load(kind, vectors, j)))
+
+
+@inlined
+def _carry_samples(
+    entry_kind: Value, kind: Value, functions: Functions, crossing: Crossing, stepper: Stepper, state: State
+) -> None:
+    old, new, own = state.samples[CURRENT], state.samples[TRIAL], state.sheets[TRIAL]
+    rough, draw = (
+        Crossing(crossing.blocks, Series(1e-12, False), crossing.accuracy, False),
+        3 * state.effort[0],
+    )
+    if not state.sampled[CURRENT]:
+        perturb(old, False, state.sheets[CURRENT], stepper.noise, draw)
+    perturb(old, True, own, stepper.noise, draw + 1)
+    for i in span(0, len(old)):
+        advance(
+            entry_kind,
+            kind,
+            functions,
+            stepper.rules,
+            rough,
+            (old[i], new[i]),
+            stepper.sweep,
+            stepper.feedback,
+        )
+    perturb(new, True, own, stepper.noise, draw + 2)
+    measure(new, own)

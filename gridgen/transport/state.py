@@ -6,12 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gridgen.transport.arrays import aligned
 from gridgen.transport.flips import Flips, flip_roots
 from gridgen.transport.jit import inlined, kernel
-from gridgen.transport.lanes import COMPLEX_QUAD, conjugate, load, scalar, store
+from gridgen.transport.lanes import FOUR, load, negate, scalar, store
 from gridgen.transport.loops import span
 from gridgen.transport.path import modulus
 from gridgen.transport.perturbations import SAMPLES
+from gridgen.transport.sheets import ERRORS, IMAGINARY, ROWS, copy_sheet, is_real, padded, value_at
 from gridgen.transport.tables import Equation, Geometry
 
 CURRENT, TRIAL, SAVED, OTHER = range(4)
@@ -20,40 +22,32 @@ CURRENT, TRIAL, SAVED, OTHER = range(4)
 class State(NamedTuple):
     """Four copies, of which ``CURRENT`` is the functions at the present point of the path."""
 
-    values: np.ndarray  # [copy, function, 4]
-    errors: np.ndarray  # [copy, function]
+    sheets: np.ndarray  # [copy]
     phases: np.ndarray  # [copy, root]: the direction of each continued root
     effort: np.ndarray  # the panels tried for this point, and their blocks
-    samples: np.ndarray  # [copy, sample, function, 4]: perturbations; none without an eps^0 part
+    samples: np.ndarray  # [copy, sample]: sheets of perturbations; none without an eps^0 part
     sampled: np.ndarray  # [copy]: whether they stand for the errors
+    results: np.ndarray  # a sheet: the functions, the derived coefficients and a zero
+    variances: np.ndarray  # [function]: scratch for the derived coefficients
 
 
 def make_state(geometry: Geometry, equation: Equation) -> State:
-    count, samples = len(equation.slot), SAMPLES * bool(equation.functions.cyclic.any())
+    width, samples = padded(len(equation.slot)), SAMPLES * bool(equation.functions.cyclic.any())
     return State(
-        values=np.zeros((4, count, 4)),
-        errors=np.zeros((4, count)),
+        sheets=aligned(4 * ROWS * width).reshape(4, ROWS, width),
         phases=np.zeros((4, geometry.forms.roots), complex),
         effort=np.zeros(2, np.int64),
-        samples=np.zeros((4, samples, count, 4)),
+        samples=aligned(4 * samples * ROWS * width).reshape(4, samples, ROWS, width),
         sampled=np.zeros(4, np.bool_),
+        results=aligned(ROWS * padded(width + len(equation.derived.slot))).reshape(ROWS, -1),
+        variances=aligned(width),
     )
 
 
-@inlined
-def is_real(values: np.ndarray) -> bool:
-    imaginary = False
-    for i in range(len(values)):
-        imaginary |= values[i, 2] != 0
-    return not imaginary
-
-
 @kernel
-def is_real_problem(complex_monomials: np.ndarray, state: State) -> bool:
+def is_real_problem(line_is_real: bool, state: State) -> bool:
     """Whether the line, the roots and the functions are all real."""
-    imaginary = not is_real(state.values[CURRENT])
-    for m in span(0, len(complex_monomials)):
-        imaginary |= complex_monomials[m]
+    imaginary = not (line_is_real and is_real(state.sheets[CURRENT]))
     for r in span(0, state.phases.shape[1]):
         imaginary |= state.phases[CURRENT, r].imag != 0
     return not imaginary
@@ -62,8 +56,9 @@ def is_real_problem(complex_monomials: np.ndarray, state: State) -> bool:
 @kernel
 def mirror_other(state: State) -> None:
     """Turn the other copy into its mirror image."""
-    for i in span(0, state.errors.shape[1]):
-        store(state.values[OTHER], i, conjugate(load(COMPLEX_QUAD, state.values[OTHER], i)))
+    imaginary = state.sheets[OTHER, IMAGINARY]
+    for i in span(0, len(imaginary) // 2):
+        store(imaginary, i, negate(load(FOUR, imaginary, i)))
     for r in span(0, state.phases.shape[1]):
         state.phases[OTHER, r] = state.phases[OTHER, r].conjugate()
 
@@ -71,39 +66,34 @@ def mirror_other(state: State) -> None:
 @kernel
 def return_to_real(state: State) -> None:
     """After a spurious zero, drop the imaginary parts, which are noise, unless a root is now imaginary."""
-    phases, values = state.phases[CURRENT], state.values[CURRENT]
+    phases, imaginary = state.phases[CURRENT], state.sheets[CURRENT, IMAGINARY]
     for r in span(0, len(phases)):
         if abs(phases[r].imag) > abs(phases[r].real):
             return
     for r in span(0, len(phases)):
         phases[r] = phases[r].real
-    for i in span(0, len(values)):
-        values[i, 2] = values[i, 3] = 0.0
+    for i in span(0, len(imaginary) // 2):
+        store(imaginary, i, FOUR)
 
 
 @kernel
 def copy_state(state: State, source: int, target: int) -> None:
-    values, errors = state.values[source], state.errors[source]
-    new_values, new_errors = state.values[target], state.errors[target]
-    for i in range(len(errors)):
-        store(new_values, i, load(COMPLEX_QUAD, values, i))
-        new_errors[i] = errors[i]
-    for r in range(state.phases.shape[1]):
+    copy_sheet(state.sheets[source], state.sheets[target])
+    for r in span(0, state.phases.shape[1]):
         state.phases[target, r] = state.phases[source, r]
     state.sampled[target] = state.sampled[source]
-    for i in span(0, state.samples.shape[1] * len(errors) * state.sampled[source]):
-        store(state.samples[target], i, load(COMPLEX_QUAD, state.samples[source], i))
+    for i in span(0, state.samples.shape[1] * state.sampled[source]):
+        copy_sheet(state.samples[source, i], state.samples[target, i])
 
 
 @inlined
 def align_roots(flips: Flips, state: State, copy: int, phases: np.ndarray) -> bool:
     """Flip the roots of a copy that point away from ``phases``. False if that is no symmetry."""
     roots = 0
-    for r in range(len(phases)):
+    for r in span(0, len(phases)):
         if (state.phases[copy, r] * phases[r].conjugate()).real < 0:
             roots |= 1 << r
-    spare = state.values[TRIAL], state.errors[TRIAL]
-    return roots == 0 or flip_roots(flips, roots, state.values[copy], state.errors[copy], spare)
+    return roots == 0 or flip_roots(flips, roots, state.sheets[copy], state.sheets[TRIAL])
 
 
 @inlined
@@ -111,11 +101,10 @@ def sides_agree(equation: Equation, state: State) -> bool:
     """Whether both ways round a zero gave the same functions; the errors then cover the difference."""
     if not align_roots(equation.flips, state, OTHER, state.phases[CURRENT]):
         return False
-    for i in range(state.errors.shape[1]):
-        gap = modulus(
-            scalar(load(COMPLEX_QUAD, state.values[CURRENT], i) - load(COMPLEX_QUAD, state.values[OTHER], i))
-        )
-        if not gap <= 100 * (state.errors[CURRENT, i] + state.errors[OTHER, i]):
+    current, other = state.sheets[CURRENT], state.sheets[OTHER]
+    for i in span(0, len(equation.slot)):
+        gap = modulus(scalar(value_at(current, i) - value_at(other, i)))
+        if not gap <= 100 * (current[ERRORS, i] + other[ERRORS, i]):
             return False
-        state.errors[CURRENT, i] = max(state.errors[CURRENT, i], gap)
+        current[ERRORS, i] = max(current[ERRORS, i], gap)
     return True

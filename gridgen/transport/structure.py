@@ -139,6 +139,6 @@ def _tabulate_entries(entries: list[Entry], used: list[int]) -> tuple[list[int],
         rows.append([(source, factor)])
     sources, coefficients = (
         indices(s for row in rows for s, _ in row),
-        quads(c for row in rows for _, c in row),
+        quads(c for row in rows for _, c in row).T.copy(),
     )
     return forms, Entries(len(forms), offsets(rows), sources, coefficients), number

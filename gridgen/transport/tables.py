@@ -21,6 +21,7 @@ from gridgen.system.model import (
     System,
 )
 from gridgen.transport.arrays import indices, offsets, quads
+from gridgen.transport.chains import Chains
 from gridgen.transport.collocation import Entries, Functions
 from gridgen.transport.expansion import Expansion, expand
 from gridgen.transport.flips import Flips, mixed_slots, tabulate_flips
@@ -48,6 +49,7 @@ class Equation(NamedTuple):
     functions: Functions
     slot: np.ndarray  # [function]: master * orders + order
     derived: Derived
+    origin: np.ndarray  # [slot]: its place among the functions, the derived coefficients and a final zero
     flips: Flips
 
 
@@ -96,7 +98,10 @@ def build_tables(system: System, wanted: Collection[int] | None = None, graded: 
         branches=np.array([f in branching for f in layout.factors], dtype=np.bool_),
     )
     flips = tabulate_flips(parities, orders, structure.slot.tolist(), whole.relations, layout.roots)
-    equation = Equation(structure.entries, structure.functions, structure.slot, structure.derived, flips)
+    known = np.concatenate([structure.slot, structure.derived.slot])
+    origin = np.full(len(system.masters) * orders, len(known), np.int32)
+    origin[known] = np.arange(len(known))
+    equation = Equation(*structure[1:], origin, flips)
     return Tables(geometry, equation, layout.factors, layout.roots)
 
 
@@ -152,6 +157,12 @@ class FormLayout:
             row.append(self._product(self._powers(form.norm)))
         first = len(self.factors) + len(self._products)
         slot = {id(form): first + i for i, form in enumerate([*odd, *rational])}
+        inverses = first + len(odd) + len(rational_rows)
+        chains = Chains(len(self.factors), inverses)
+        for i, product in enumerate(self._products[: len(roots) + multipliers]):
+            chains.add(len(self.factors) + i, product, reusable=i >= len(roots))
+        coordinates = len(system.ring.names())
+        involved = [[system.factors[f].degrees() for f, _ in radicand.powers] for radicand in radicands]
         self.forms = Forms(
             factors=len(self.factors),
             roots=len(roots),
@@ -163,6 +174,15 @@ class FormLayout:
             odd=np.array(odd_rows, dtype=np.int32).reshape(-1, 4),
             rational=np.array(rational_rows, dtype=np.int32).reshape(-1, 2),
             slot=indices(self._slots[f.factor] if isinstance(f, EvenForm) else slot[id(f)] for f in forms),
+            inverses=inverses,
+            inverted=any(power < 0 for product in self._products[: len(chains.ends)] for _, power in product),
+            slots=chains.slots,
+            first_step=indices([0, *chains.ends]),
+            steps=np.array(chains.steps, dtype=np.int32).reshape(-1, 3),
+            involves=np.array(
+                [any(d[c] for d in degrees) for degrees in involved for c in range(coordinates)],
+                dtype=np.bool_,
+            ).reshape(-1, coordinates),
         )
 
     def _extended(self, polynomial: Sparse, differential: int = -1) -> Sparse:

@@ -11,9 +11,12 @@ import numpy as np
 from gridgen.transport.jit import inlined, kernel
 from gridgen.transport.lanes import (
     COMPLEX_QUAD,
-    Value,
-    Zero,
+    EIGHT,
+    ONE,
+    QUAD,
+    TWO,
     abs2,
+    at,
     back,
     cast,
     choose,
@@ -23,30 +26,34 @@ from gridgen.transport.lanes import (
     interleaved,
     least,
     load,
+    load_parts,
+    magnitude,
+    positive,
     scalar,
     settle,
     shift,
     smaller,
+    sqrt,
+    store,
     total,
 )
 from gridgen.transport.loops import span
 from gridgen.transport.polynomials import Line, coefficient, rounded, size
 
-FAR = 3.5
-"""Zeros beyond this radius need not be found; paths stay within the unit disc."""
-
-_ONE: Value = Zero(1, False, False)
-_TWO: Value = Zero(2, False, False)
-_EIGHT: Value = Zero(8, False, False)
+_RADII = (1.75, 2.45, 3.1, 3.5, 5.8, 12.0, 36.0, 80.0)  # at which the rules change; paths keep to |v| <= 1
+_KEPT = _RADII[4]  # of a factor that is solved, the zeros within this radius
 
 
 class Zeros(NamedTuple):
-    """The zeros within ``FAR``, but for those exactly on the origin."""
+    """The zeros within the horizon, but for those exactly on the origin."""
 
     position: np.ndarray  # exactly real where the zero is on the axis
     factor: np.ndarray
     derivative: np.ndarray  # of the factor, for zeros on the axis
     side: np.ndarray  # filled in by the path planner
+    horizon: np.ndarray  # one radius
+    radii: np.ndarray  # the choices for it
+    moduli: np.ndarray  # scratch: of the coefficients
 
 
 def make_zeros(capacity: int) -> Zeros:
@@ -55,28 +62,41 @@ def make_zeros(capacity: int) -> Zeros:
         np.zeros(capacity, np.int32),
         np.zeros(capacity, complex),
         np.zeros(capacity),
+        np.zeros(1),
+        np.array(_RADII),
+        np.zeros(capacity),
     )
 
 
 @kernel
 def find_zeros(block: np.ndarray, factors: int, line: Line, zeros: Zeros) -> int:
-    """Count the zeros; -1 if the line lies in a singular surface or touches one."""
-    c, z, count = line.coefficients, zeros.position, 0
+    """Count the zeros; -1 if the line lies in a singular surface or touches one.
+
+    Cauchy's bound shows that most factors have no zero nearby. It also sets the horizon.
+    """
+    c, z, count, clear = line.coefficients, zeros.position, 0, 255
+    moduli, radii = zeros.moduli, load(EIGHT, zeros.radii, 0)
+    for b in span(0, at(block, factors)):
+        powers = load_parts(QUAD, c, 4 * b, c.shape[1])
+        store(moduli, b, smaller(sqrt(abs2(powers)), magnitude(powers)))  # in case the square overflows
     for f in span(0, factors):
-        begin, degree = 4 * block[f], line.degree[f] + 0
+        begin, degree = 4 * at(block, f), at(line.degree, f)
         if degree < 0:
             return -1
         while rounded(c, begin) == 0:
             begin, degree = begin + 1, degree - 1
-        bound = 0.0
-        for k in range(degree, 0, -1):
-            bound = (bound + size(rounded(c, begin + k))) * FAR
-        if bound < 0.7 * size(rounded(c, begin)):
+        bound = EIGHT
+        for k in span(0, degree):
+            bound = (bound + load(ONE, moduli, begin + degree - k)) * radii
+        free = positive(load(ONE, moduli, begin) - bound)
+        if free:
+            clear &= free
             continue
+        clear &= 31
         if not _solve(c, begin, degree, z[count:]):
             return -1
         for j in span(count, count + degree):
-            if size(z[j]) > 1.42 * FAR:
+            if size(z[j]) > 1.42 * _KEPT:
                 continue
             z[count], zeros.factor[count] = z[j], f
             if _near_path(z[j]):
@@ -85,6 +105,9 @@ def find_zeros(block: np.ndarray, factors: int, line: Line, zeros: Zeros) -> int
                     return -1
                 zeros.derivative[count] = derivative  # up to a positive power of v
             count += 1
+    for k in span(0, 8):
+        if clear >> k & 1:
+            zeros.horizon[0] = zeros.radii[k]
     return count
 
 
@@ -142,8 +165,8 @@ def _aberth_lanes(c: np.ndarray, begin: int, degree: int, z: np.ndarray) -> bool
     """Aberth's iteration on the three or four zeros at once. ``z`` must have room for four."""
     if degree == 3:
         z[3] = 1e9 * (size(z[0]) + size(z[1]) + size(z[2]))  # a lane that stays put, out of the way
-    zs, scale = interleaved(load(_EIGHT, z, 0)), 1 / size(rounded(c, begin))
-    moves = concatenate(_TWO, concatenate(_ONE, _ONE - (1.0 if degree == 3 else 0.0)))
+    zs, scale = interleaved(load(EIGHT, z, 0)), 1 / size(rounded(c, begin))
+    moves = concatenate(TWO, concatenate(ONE, ONE - (1.0 if degree == 3 else 0.0)))
     for _ in span(0, 20):
         value, derivative = cast(zs, rounded(c, begin + degree) * scale), cast(zs, 0.0)
         for i in span(1, degree + 1):

@@ -8,7 +8,6 @@ import numpy as np
 
 from gridgen.transport.jit import kernel
 from gridgen.transport.lanes import (
-    REAL_QUAD,
     Value,
     abs2,
     at,
@@ -39,7 +38,7 @@ def assemble(kind: Value, equation: Equation, slots: np.ndarray, forms: OneForms
     for e in span(0, len(entries.first_term) - 1):
         entry = kind
         for t in span(at(entries.first_term, e), at(entries.first_term, e + 1)):
-            c = cast(first(real(kind)), load(REAL_QUAD, entries.coefficient, t))
+            c = load_parts(first(real(kind)), entries.coefficient, t, len(entries.source))
             entry = fma(c, load(kind, out, at(entries.source, t)), entry)
         store(out, entries.forms + e, settle(entry))
 
@@ -69,7 +68,7 @@ def weigh_terms(
     for e in span(0, len(entries.first_term) - 1):
         square = 0.0
         for t in span(at(entries.first_term, e), at(entries.first_term, e + 1)):
-            square += entries.coefficient[t, 0] ** 2 * sizes[at(entries.source, t)]
+            square += entries.coefficient[0, t] ** 2 * sizes[at(entries.source, t)]
         sizes[entries.forms + e] = square
     for i in span(0, len(equation.slot)):
         square = 0.0

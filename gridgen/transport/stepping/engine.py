@@ -67,7 +67,7 @@ class SteppingEngine(Engine):
     ) -> Batch:
         """Transport to each of the points [point, variable, 4] from the first candidate that reaches it."""
         count, method = len(points), self._methods[goal.quad]
-        batch = _blank(points, candidates, free, starts.high.shape[1], goal.quad)
+        batch = _blank(points, candidates, free, len(self.tables.equation.origin), goal.quad)
         batch.status[candidates[:, 0] < 0] = Status.AMBIGUOUS_BRANCH
         batch.status[~np.isfinite(points).all(axis=(1, 2))] = Status.NON_FINITE_INPUT
         margin = method.margin ** (2 if goal.quad and goal.thorough else 1)  # outputs may cancel digits

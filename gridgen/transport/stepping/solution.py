@@ -16,8 +16,9 @@ import numpy as np
 
 from gridgen.transport.arrays import aligned
 from gridgen.transport.jit import inlined, kernel
-from gridgen.transport.lanes import COMPLEX_QUAD, Value, abs2, first, load, real, scalar, store, total
+from gridgen.transport.lanes import Value, abs2, first, load, real, scalar, store, total
 from gridgen.transport.loops import span
+from gridgen.transport.sheets import ERRORS, put, value_at
 from gridgen.transport.stepping.scheme import DOUBLE, LANES, QUAD
 
 SAFETY = 10.0
@@ -46,6 +47,11 @@ def make_solution(functions: int, roots: int) -> Solution:
 
 
 @inlined
+def _count(solution: Solution) -> int:
+    return len(solution.values) // (4 * LANES)
+
+
+@inlined
 def redraw(solution: Solution) -> None:
     solution.draw[0] = (solution.draw[0] + 389) % _DRAWS
 
@@ -67,28 +73,27 @@ def spread(solution: Solution, value: Value) -> float:
 def widen(solution: Solution, errors: np.ndarray) -> None:
     """Take in further errors."""
     redraw(solution)
-    for i in span(0, len(errors)):
+    for i in span(0, _count(solution)):
         store(solution.values, i, load(QUAD, solution.values, i) + blur(solution, i, KNOWN * errors[i]))
 
 
 @kernel
-def set_out(solution: Solution, values: np.ndarray, errors: np.ndarray, roots: np.ndarray) -> None:
-    """Begin with these values [function, 4]."""
-    for i in span(0, len(errors)):
-        store(solution.values, i, load(COMPLEX_QUAD, values, i) * load(real(DOUBLE), solution.masks, 0))
+def set_out(solution: Solution, sheet: np.ndarray, roots: np.ndarray) -> None:
+    for i in span(0, _count(solution)):
+        store(solution.values, i, value_at(sheet, i) * load(real(DOUBLE), solution.masks, 0))
     for r in span(0, len(roots)):
         solution.roots[r] = roots[r]
     solution.draw[0] = 0
-    widen(solution, errors)
+    widen(solution, sheet[ERRORS])
 
 
 @kernel
-def read_out(solution: Solution, unit: float, values: np.ndarray, errors: np.ndarray) -> None:
-    """The values [function, 4], and errors that also cover their rounding to ``unit``."""
-    for i in span(0, len(errors)):
+def read_out(solution: Solution, unit: float, sheet: np.ndarray) -> None:
+    """The values, and errors that also cover their rounding to ``unit``."""
+    for i in span(0, _count(solution)):
         value = load(QUAD, solution.values, i)
-        store(values, i, first(value))
-        errors[i] = spread(solution, value) + 2 * unit * math.sqrt(scalar(abs2(value)))
+        put(sheet, i, first(value))
+        sheet[ERRORS, i] = spread(solution, value) + 2 * unit * math.sqrt(scalar(abs2(value)))
 
 
 @kernel

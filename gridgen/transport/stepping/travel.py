@@ -9,11 +9,12 @@ import numpy as np
 
 from gridgen.transport.ends import Batch, Starts, load_start, report
 from gridgen.transport.flips import flip_roots
-from gridgen.transport.forms import principal_root
 from gridgen.transport.jit import entry, inlined, kernel
 from gridgen.transport.lanes import COMPLEX_QUAD, Value, abs2, cast, is_quad, load, scalar, store
 from gridgen.transport.loops import span
+from gridgen.transport.principal import principal_root
 from gridgen.transport.references import reference
+from gridgen.transport.sheets import ERRORS, value_at
 from gridgen.transport.state import CURRENT, State
 from gridgen.transport.status import Status
 from gridgen.transport.stepping.astar import Graph
@@ -100,7 +101,7 @@ def _travel(kind: Value, traveller: Traveller, journey: Journey) -> None:
         for half in span(0, 2):
             target = batch.points[p] if half else tries.waypoint[p]
             legs = climb(work.geometry, target, tries.test[p], legs, stairs, work.leg) if legs >= 0 else legs
-        load_start(kind, journey.starts, tries.start[p], work.equation.slot, state)
+        load_start(journey.starts, tries.start[p], state)
         status = _NO_PATH if legs < 0 else _OK if legs == 0 else _follow_legs(kind, traveller, legs)
         batch.status[p] = report(kind, work.equation, state, status, (journey.rtol, journey.atol), batch, p)
         batch.record[p, 2], batch.record[p, 3], tries.allowance[p] = legs, dials[STEPS], dials[ALLOWANCE]
@@ -111,7 +112,7 @@ def _follow_legs(kind: Value, traveller: Traveller, legs: int) -> int:
     """Bring the state to the last corner, with the principal roots there."""
     work, corner, state = traveller.integrator, traveller.stairs.corner, traveller.state
     geometry, principal = work.geometry, state.phases[CURRENT]
-    set_out(work.solution, state.values[CURRENT], state.errors[CURRENT], principal)
+    set_out(work.solution, state.sheets[CURRENT], principal)
     for n in span(0, legs):
         piece = WHOLE + 0
         while piece >= 0:
@@ -123,9 +124,8 @@ def _follow_legs(kind: Value, traveller: Traveller, legs: int) -> int:
             elif outcome != CROWDED or piece != WHOLE:
                 return _NO_PATH
             piece = next_piece(piece, outcome)
-    coefficients = work.leg.line.coefficients
     for r in span(0, len(principal)):
-        principal[r] = scalar(principal_root(geometry.forms, geometry.polynomials.block, coefficients, r))
+        principal[r] = principal_root(geometry.forms, geometry.polynomials.block, work.leg.line, r)
     return _OK if _read(traveller, work.solution, principal, unit_of(kind), CURRENT + 0) else _ROOT_SIGN
 
 
@@ -203,23 +203,23 @@ def _bridge(kind: Value, work: Integrator, gap: complex) -> bool:
 def _read(traveller: Traveller, solution: Solution, roots: np.ndarray, unit: float, copy: int) -> bool:
     """Put a solution into the state, with its roots turned to ``roots``. False if that is no symmetry."""
     state, flipped = traveller.state, 0
-    read_out(solution, unit, state.values[copy], state.errors[copy])
+    read_out(solution, unit, state.sheets[copy])
     for r in span(0, len(roots)):
         if (solution.roots[r] * roots[r].conjugate()).real < 0:
             flipped |= 1 << r
-    flips, spare = traveller.integrator.equation.flips, (state.values[_SPARE], state.errors[_SPARE])
-    return flipped == 0 or flip_roots(flips, flipped, state.values[copy], state.errors[copy], spare)
+    flips = traveller.integrator.equation.flips
+    return flipped == 0 or flip_roots(flips, flipped, state.sheets[copy], state.sheets[_SPARE])
 
 
 @inlined
 def _sides_agree(traveller: Traveller, unit: float) -> bool:
     """Whether both ways round a zero gave the same functions; the errors then cover the difference."""
-    solution, values, errors = traveller.integrator.solution, traveller.state.values, traveller.state.errors
-    read_out(solution, unit, values[CURRENT], errors[CURRENT])
+    solution, sheets = traveller.integrator.solution, traveller.state.sheets
+    read_out(solution, unit, sheets[CURRENT])
     agree = _read(traveller, traveller.other, solution.roots, unit, _OTHER + 0)
-    for i in span(0, errors.shape[1]):
-        gap = abs(scalar(load(COMPLEX_QUAD, values[CURRENT], i) - load(COMPLEX_QUAD, values[_OTHER], i)))
-        agree &= gap <= 10 * (errors[CURRENT, i] + errors[_OTHER, i])
-        errors[_OTHER, i] = gap
-    widen(solution, errors[_OTHER])
+    for i in span(0, sheets.shape[2]):
+        gap = abs(scalar(value_at(sheets[CURRENT], i) - value_at(sheets[_OTHER], i)))
+        agree &= gap <= 10 * (sheets[CURRENT, ERRORS, i] + sheets[_OTHER, ERRORS, i])
+        sheets[_OTHER, ERRORS, i] = gap
+    widen(solution, sheets[_OTHER, ERRORS])
     return agree

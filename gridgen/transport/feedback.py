@@ -1,0 +1,241 @@
+"""Stages whose functions feed back on themselves, f' = a f + g, as they do where eps does not factor out.
+
+A function that feeds only itself is f = m (f_0 + integral of g / m), with m = exp(integral of a) found once
+for each distinct a. Coupled functions sum their Neumann series. On a panel that ends on a pole of a that
+series diverges, so it is damped: with K the integral operator, 1 / (1 - K) = t sum (1 - t + t K)^n.
+"""
+
+from __future__ import annotations
+
+import math
+from fractions import Fraction
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from gridgen.transport.arrays import aligned, indices, quads
+from gridgen.transport.collocation import Entries, Functions, Sweep, integrate, make_sweep, multiply
+from gridgen.transport.estimate import Accuracy, add_up, mean_square, put_pairs
+from gridgen.transport.jit import kernel
+from gridgen.transport.lanes import (
+    FOUR,
+    ONE,
+    QUAD,
+    REAL_QUAD,
+    TWO,
+    Value,
+    abs2,
+    at,
+    back,
+    cast,
+    choose,
+    concatenate,
+    first,
+    fma,
+    front,
+    is_quad,
+    load,
+    load_parts,
+    magnitude,
+    negate,
+    real,
+    scalar,
+    store,
+    total,
+)
+from gridgen.transport.loops import span
+from gridgen.transport.quadrature import Rules
+from gridgen.transport.sheets import ERRORS, ROWS, errors_at, padded, put, value_at
+
+_DAMPING = 0.25  # converges for residues down to -7
+
+
+class Series(NamedTuple):
+    negligible: float  # the square of the last term against the largest
+    damped: bool
+
+
+class Feedback(NamedTuple):
+    """The distinct diagonal entries a, their factors m, and scratch space."""
+
+    diagonal: np.ndarray  # entries
+    factor: np.ndarray  # [function]: its a, or -1
+    alone: np.ndarray  # [stage]: whether its functions feed only themselves
+    feeds: np.ndarray  # all true
+    factorials: np.ndarray  # their inverses
+    sweep: Sweep  # its values are m
+    inverses: np.ndarray
+    ends: np.ndarray  # a sheet of m at the panel's end; in place of the errors, |m|
+    zeros: np.ndarray  # a sheet
+    terms: np.ndarray  # the integrands of one term of the series
+    products: np.ndarray
+    peaks: np.ndarray  # [function]: the largest term of its series, squared
+    outer: np.ndarray  # [function, 2]: the sums of the error estimate over links to earlier stages
+    carried: np.ndarray  # [function]: its error before the panel, times |m|
+
+
+def make_feedback(entries: Entries, functions: Functions, sweep: Sweep) -> Feedback:
+    count = len(functions.feeds)
+    rows = np.repeat(np.arange(count), np.diff(functions.first_link))
+    factor, own = np.full(count, -1, np.int32), rows == functions.column
+    diagonal, factor[rows[own]] = np.unique(functions.entry[own], return_inverse=True)
+    single = (functions.first_link[1:] == functions.first_inner + 1) & (factor >= 0)
+    feeds, width = np.ones(len(diagonal), np.bool_), padded(count)
+    own_sweep = make_sweep(entries, functions._replace(stage=indices([0, len(feeds)]), feeds=feeds))
+    return Feedback(
+        diagonal=indices(diagonal),
+        factor=factor,
+        alone=np.array([single[a:b].all() for a, b in pairwise(functions.stage)], dtype=np.bool_),
+        feeds=feeds,
+        factorials=quads(Fraction(1, math.factorial(k)) for k in range(20)),
+        sweep=own_sweep._replace(entries=sweep.entries),
+        inverses=aligned(len(own_sweep.values)),
+        ends=np.zeros((ROWS, padded(len(feeds)))),
+        zeros=np.zeros((ROWS, width)),
+        terms=aligned(len(sweep.integrands)),
+        products=aligned(len(sweep.integrands)),
+        peaks=np.zeros(count),
+        outer=np.zeros(2 * count),
+        carried=np.zeros(width),
+    )
+
+
+@kernel
+def solve_diagonal(
+    kind: Value, rules: Rules, n: int, entries: np.ndarray, series: Series, feedback: Feedback
+) -> bool:
+    """The factors m at the end and, unless the series is damped, at the nodes. False if they are extreme."""
+    sweep, count = feedback.sweep, len(feedback.diagonal)
+    for d in span(0, count):
+        for b in span(0, n):
+            store(sweep.integrands, d * n + b, load(kind, entries, at(feedback.diagonal, d) * n + b))
+    integrate(kind, rules, feedback.feeds, (0, count), n, sweep.integrands, feedback.zeros, sweep)
+    for d in span(0, count):
+        feedback.ends[ERRORS, d] = math.exp(sweep.changes[0, d])
+    if series.damped:
+        return True
+    for d in range(0, count, 4):
+        exponent = load_parts(kind, sweep.changes, d, sweep.changes.shape[1])
+        large = cast(QUAD, 1.0) + _expm1(choose(exponent, negate(exponent), exponent), feedback.factorials)
+        put(feedback.ends, d, choose(exponent, 1.0 / large, large))
+    finite = FOUR
+    for j in span(0, count * n):
+        x = load(kind, sweep.values, j)
+        large = 1.0 + _expm1(choose(x, negate(x), x), feedback.factorials)  # which does not cancel
+        small = 1.0 / large
+        store(sweep.values, j, choose(x, small, large))
+        store(feedback.inverses, j, choose(x, large, small))
+        finite = finite + abs2(large)
+    return bool(scalar(total(finite)) < 1e12)
+
+
+@kernel
+def _expm1(x: Value, factorials: np.ndarray) -> Value:
+    """exp(x) - 1, by halving x until a short Taylor series serves."""
+    size, halvings = scalar(total(magnitude(x))), 0
+    while size > 0.25 and halvings < 64:
+        x, size, halvings = x * 0.5, size * 0.5, halvings + 1
+    number = first(real(x))
+    terms = (19 if size > 1e-2 else 11) if is_quad(x) else 12 if size > 1e-2 else 6
+    result = cast(x, load(REAL_QUAD, factorials, terms))
+    for k in span(1, terms):
+        result = fma(result, x, cast(x, cast(number, load(REAL_QUAD, factorials, terms - k))))
+    result = result * x
+    for _ in span(0, halvings):
+        result = result * (result + 2.0)
+    return result
+
+
+@kernel
+def scale(
+    entry_kind: Value,
+    kind: Value,
+    factor: np.ndarray,
+    n: int,
+    factors: np.ndarray,
+    begin: int,
+    rows: np.ndarray,
+) -> None:
+    """Multiply the rows from ``begin`` on, each by its factor."""
+    for i in span(0, len(factor)):
+        for b in span(0, n):
+            j = (begin + i) * n + b
+            store(rows, j, load(entry_kind, factors, at(factor, i) * n + b) * load(kind, rows, j))
+
+
+@kernel
+def scale_ends(rows: tuple[int, int], after: np.ndarray, sweep: Sweep, feedback: Feedback) -> None:
+    """Multiply by m at the panel's end, and pass on the truncation of m."""
+    for i in span(rows[0], rows[1]):
+        d, value = at(feedback.factor, i), value_at(after, i)
+        m = value_at(feedback.ends, d)
+        put(after, i, m * value)
+        tails = load(TWO, sweep.tails, i) + load(TWO, feedback.sweep.tails, d) * abs2(value)
+        store(sweep.tails, i, tails * abs2(m))
+        feedback.peaks[i] = 0.0
+
+
+@kernel
+def sum_series(
+    entry_kind: Value,
+    kind: Value,
+    functions: Functions,
+    rules: Rules,
+    stage: int,
+    n: int,
+    before: np.ndarray,
+    series: Series,
+    sweep: Sweep,
+    feedback: Feedback,
+) -> bool:
+    """Add to a stage's integrands what its functions contribute to each other."""
+    begin, end, terms = at(functions.stage, stage), at(functions.stage, stage + 1), feedback.terms
+    for term in span(0, 600 if series.damped else 64):
+        source, start = (terms, feedback.zeros) if term else (sweep.integrands, before)
+        integrate(kind, rules, functions.feeds, (begin, end), n, source, start, sweep)
+        converged = True
+        for i in span(begin, end):
+            size = scalar(total(abs2(load(kind, sweep.values, i * n))))
+            feedback.peaks[i] = max(feedback.peaks[i], size) if term else size
+            converged = converged and size <= series.negligible * feedback.peaks[i]
+        if converged:
+            return True
+        multiply(entry_kind, kind, functions, stage, True, n, sweep, feedback.products)
+        for j in span(0, (end - begin) * n):
+            new = load(kind, feedback.products, j)
+            if series.damped:
+                new = new * _DAMPING + (load(kind, terms, j) * (1 - _DAMPING) if term else kind)
+            store(terms, j, new)
+            store(sweep.integrands, j, load(kind, sweep.integrands, j) + new)
+    return False
+
+
+@kernel
+def add_up_cyclic(
+    functions: Functions,
+    stage: int,
+    ends: tuple[np.ndarray, np.ndarray],
+    accuracy: Accuracy,
+    sweep: Sweep,
+    feedback: Feedback,
+) -> bool:
+    """``add_up`` with the links within the stage. The diagonal acts on errors through |m|."""
+    begin, end, accepted = at(functions.stage, stage), at(functions.stage, stage + 1), True
+    for i in range(begin, end, 4):
+        put_pairs(sweep.columns, i, abs2(errors_at(ends[0], i)), mean_square(ends, i))
+    for i in span(begin, end):
+        store(feedback.outer, i, load(TWO, sweep.sums, i))
+    for _ in span(0, 1 if accuracy.local or feedback.alone[stage] else 3):
+        for i in span(begin, end):
+            sums, d = load(TWO, feedback.outer, i), at(feedback.factor, i)
+            for j in span(at(functions.first_inner, i), at(functions.first_link, i + 1)):
+                column = load(TWO, sweep.columns, at(functions.column, j))
+                column = concatenate(ONE, back(column)) if at(functions.column, j) == i else column
+                sums = fma(load(TWO, sweep.sizes, at(functions.entry, j)), column, sums)
+            growth = feedback.ends[ERRORS, d] if d >= 0 else 1.0
+            feedback.carried[i] = ends[0][ERRORS, i] * growth
+            inherited, terms = front(sums) * max(1.0, growth**2), back(sums) + feedback.peaks[i] / 16
+            store(sweep.sums, i, concatenate(inherited, terms))
+        accepted = add_up((begin, end), ends, feedback.carried, accuracy, sweep)
+    return accepted
