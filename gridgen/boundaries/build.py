@@ -11,10 +11,11 @@ import numpy as np
 
 from gridgen.boundaries.checks import without
 from gridgen.boundaries.grid import BoundaryGrid
-from gridgen.boundaries.nearest import Chart, Finder, features, make_chart, make_tree, search
+from gridgen.boundaries.nearest import Chart, Finder, features, make_chart
 from gridgen.boundaries.points import as_points
 from gridgen.boundaries.prepared import tables_for
 from gridgen.boundaries.source import load_system
+from gridgen.boundaries.tree import make_tree, search
 from gridgen.errors import InputError
 from gridgen.system.model import System
 from gridgen.transport.engine import Engine, Goal, pack_points

@@ -9,6 +9,7 @@ import numpy as np
 from gridgen.transport.collocation import unit_of
 from gridgen.transport.jit import inlined, kernel
 from gridgen.transport.lanes import (
+    COMPLEX,
     COMPLEX_QUAD,
     FOUR,
     ONE,
@@ -20,7 +21,6 @@ from gridgen.transport.lanes import (
     choose,
     first,
     fma,
-    high,
     is_quad,
     load,
     load_parts,
@@ -102,7 +102,7 @@ def report(
         excess = (errors if is_quad(kind) else rounded) - tolerance[1]
         margin = tolerance[0] ** 2 * abs2(values) - excess * magnitude(excess)
         misses = misses + smaller(FOUR, margin)  # NaN stays NaN
-    number, width, errors = high(COMPLEX_QUAD), results.shape[1], results[ERRORS]
+    number, width, errors = COMPLEX, results.shape[1], results[ERRORS]
     values, rests, bounds = batch.high[p], batch.low[p * with_low], batch.errors[p]
     for slot in span(0, len(origin)):
         i = at(origin, slot)

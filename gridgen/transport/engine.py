@@ -61,7 +61,11 @@ class Engine:
         self._local = threading.local()
         geometry, equation = self.tables.geometry, self.tables.equation
         polynomials, functions = geometry.polynomials, equation.functions
-        line = 10 * len(polynomials.monomial) + 60 * len(polynomials.parent) + 300 * geometry.forms.factors
+        line = (
+            10 * int(polynomials.first_term[geometry.forms.factors])
+            + 60 * len(polynomials.parent)
+            + 100 * geometry.forms.factors
+        )
         block = 8 * len(functions.entry) + 4 * len(equation.entries.source) + 60 * len(equation.slot)
         self._planning = 2 * line / (1 + block + 150 * len(polynomials.block))  # both in cycles, roughly
 

@@ -59,6 +59,7 @@ lower_constant(Lanes)(lambda context, builder, kind, _: ir.Constant(kind.llvm(),
 
 DOUBLE: Value = Zero(4, True, False)
 QUAD: Value = Zero(4, True, True)
+COMPLEX: Value = Zero(1, True, False)
 COMPLEX_QUAD: Value = Zero(1, True, True)
 REAL_QUAD: Value = Zero(1, False, True)
 ONE: Value = Zero(1, False, False)

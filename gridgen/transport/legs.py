@@ -10,7 +10,7 @@ from gridgen.transport.jit import kernel
 from gridgen.transport.lanes import COMPLEX_QUAD, load, scalar, store
 from gridgen.transport.loops import span
 from gridgen.transport.path import BRANCH, POLE, REGULAR, Path, lay_path, make_path
-from gridgen.transport.polynomials import Line, make_line, restrict, rounded, size
+from gridgen.transport.polynomials import Line, make_line, restrict_monomials, restrict_some, rounded, size
 from gridgen.transport.sides import ABOVE, BELOW, side_of
 from gridgen.transport.tables import Geometry
 from gridgen.transport.zeros import Zeros, find_zeros, make_zeros
@@ -40,14 +40,15 @@ def make_leg(geometry: Geometry) -> Leg:
 
 @kernel
 def draw_line(geometry: Geometry, origin: np.ndarray, other: np.ndarray, line: Line) -> None:
-    """Restrict the polynomials to the line with v = 0 at ``origin`` and v = 1 at ``other``."""
+    """Restrict the factors to the line with v = 0 at ``origin`` and v = 1 at ``other``."""
     differentials = len(line.origin) - geometry.variables
     for v in range(geometry.variables):
         slope = load(COMPLEX_QUAD, other, v) - load(COMPLEX_QUAD, origin, v)
         store(line.origin, v, load(COMPLEX_QUAD, origin, v))
         store(line.slope, v, slope)
         store(line.origin, differentials + v, slope)
-    restrict(geometry.polynomials, line)
+    restrict_monomials(geometry.polynomials, line)
+    restrict_some(geometry.polynomials, 0, geometry.forms.factors, line)
 
 
 @kernel

@@ -15,8 +15,10 @@ import numpy as np
 from gridgen.transport.arrays import aligned, indices, offsets, quads
 from gridgen.transport.jit import inlined, kernel
 from gridgen.transport.lanes import (
+    COMPLEX,
     COMPLEX_QUAD,
     FOUR,
+    ONE,
     QUAD,
     REAL_QUAD,
     Value,
@@ -25,7 +27,6 @@ from gridgen.transport.lanes import (
     cast,
     choose,
     fma,
-    high,
     load,
     load_parts,
     magnitude,
@@ -143,7 +144,7 @@ def coefficient(coefficients: np.ndarray, index: int) -> Value:
 
 @inlined
 def rounded(coefficients: np.ndarray, index: int) -> complex:
-    return scalar(load_parts(high(COMPLEX_QUAD), coefficients, index, 2 * coefficients.shape[1]))
+    return scalar(load_parts(COMPLEX, coefficients, index, 2 * coefficients.shape[1]))
 
 
 @inlined
@@ -155,11 +156,17 @@ def size(z: complex) -> float:
 @kernel
 def restrict(table: Polynomials, line: Line) -> None:
     """Fill in the coefficients and degrees for ``line.origin`` and ``line.slope``."""
+    restrict_monomials(table, line)
+    restrict_some(table, 0, len(line.degree), line)
+
+
+@kernel
+def restrict_some(table: Polynomials, first: int, last: int, line: Line) -> None:
+    """The same for a range of the polynomials, once the monomials are known."""
     out, stride, imaginary = line.coefficients, line.coefficients.shape[1], 0
     for c in span(0, len(line.origin)):
         imaginary |= (line.origin[c, 2] != 0 or line.slope[c, 2] != 0) << min(c, _LAST_BIT)
-    _restrict_monomials(table, line)
-    for p in span(0, len(line.degree)):
+    for p in span(first, last):
         begin, degree = at(table.block, p), -1
         for b in span(0, at(table.block, p + 1) - begin):
             terms = at(table.first_term, p), at(table.last_term, begin + b)
@@ -187,8 +194,8 @@ def _sum_terms(
     return cast(QUAD, settle(powers)), sizes
 
 
-@inlined
-def _restrict_monomials(table: Polynomials, line: Line) -> None:
+@kernel
+def restrict_monomials(table: Polynomials, line: Line) -> None:
     monomials = line.monomials
     monomials[0] = monomials[16] = 1.0
     for m in span(1, len(table.parent)):
@@ -229,19 +236,22 @@ def line_is_real(line: Line) -> bool:
 
 
 @kernel
-def evaluate(table: Polynomials, point: np.ndarray, monomials: np.ndarray) -> None:
-    """The monomials at a point, in plain double, for ``value``."""
-    monomials[0] = 1.0
+def evaluate(kind: Value, table: Polynomials, point: np.ndarray, monomials: np.ndarray) -> None:
+    """The monomials at as many points as ``kind`` has lanes, in plain double, for ``value``."""
+    store(monomials, 0, cast(kind, 1.0))
     for m in span(1, len(table.parent)):
-        monomials[m] = monomials[at(table.parent, m)] * point[at(table.coordinate, m)]
+        store(
+            monomials,
+            m,
+            load(kind, monomials, at(table.parent, m)) * load(kind, point, at(table.coordinate, m)),
+        )
 
 
 @inlined
-def value(table: Polynomials, p: int, monomials: np.ndarray) -> tuple[complex, float]:
+def value(kind: Value, table: Polynomials, p: int, monomials: np.ndarray) -> tuple[Value, Value]:
     """Polynomial p in plain double, and the sum of its terms' sizes."""
-    result, sizes = 0j, 0.0
+    result, sizes = kind, real(kind)
     for t in span(at(table.first_term, p), at(table.first_term, p + 1)):
-        term = scalar(load(high(COMPLEX_QUAD), monomials, at(table.monomial, t)) * table.coefficient[t, 0])
-        result += term
-        sizes += size(term)
+        c, monomial = load(ONE, table.coefficient, 2 * t), load(kind, monomials, at(table.monomial, t))
+        result, sizes = fma(c, monomial, result), fma(magnitude(c), magnitude(monomial), sizes)
     return result, sizes

@@ -146,7 +146,7 @@ def _rank(
     if route != STRAIGHT:
         return best, route, plan
     for choice in range(len(candidates)):
-        if candidates[choice] < 0 or least < 5 + (2 + choice) * policy.planning:
+        if candidates[choice] < 0 or least < 7 + (3 + choice) * policy.planning:
             break
         planned, cost = _price(geometry, target, starts.points[candidates[choice]], True, work)
         plan = (0, 0)

@@ -18,6 +18,7 @@ import numpy as np
 
 from gridgen.system.model import Polynomial, System
 from gridgen.transport.jit import kernel
+from gridgen.transport.lanes import COMPLEX, scalar
 from gridgen.transport.polynomials import Polynomials, evaluate, size, value
 
 ABOVE, BELOW, UNKNOWN, EITHER = 1.0, -1.0, 0.0, 2.0
@@ -78,12 +79,12 @@ def side_of(
     """The side for a factor's zero at ``point``, where it has this derivative along the line."""
     if votes.first[factor] == votes.first[factor + 1]:
         return UNKNOWN
-    evaluate(votes.polynomials, point, monomials)
+    evaluate(COMPLEX, votes.polynomials, point, monomials)
     above = below = bound = False
     for p in range(votes.first[factor], votes.first[factor + 1]):
-        vote, sizes = value(votes.polynomials, p, monomials)
-        lean = (vote * derivative.conjugate()).real
-        if abs(lean) > 1e-12 * sizes * size(derivative):
+        vote, sizes = value(COMPLEX, votes.polynomials, p, monomials)
+        lean = (scalar(vote) * derivative.conjugate()).real
+        if abs(lean) > 1e-12 * scalar(sizes) * size(derivative):
             above, below, bound = above or lean > 0, below or lean < 0, bound or votes.binding[p]
     if above and below:
         return EITHER if votes.analytic else UNKNOWN

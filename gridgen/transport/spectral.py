@@ -18,7 +18,7 @@ from gridgen.transport.loops import span
 from gridgen.transport.nodes import Panel
 from gridgen.transport.path import COMPARE, RETRY, SAVE, Pace, free_axis, modulus, next_panel
 from gridgen.transport.perturbations import Noise, make_noise, measure, perturb
-from gridgen.transport.polynomials import line_is_real
+from gridgen.transport.polynomials import line_is_real, restrict_some
 from gridgen.transport.quadrature import CENTRED, LINEAR_IN, MAX_BLOCKS, SQUARE_IN, Rules
 from gridgen.transport.sheets import is_real
 from gridgen.transport.stages import Crossing, advance
@@ -94,6 +94,7 @@ def follow_leg(
     state: State,
 ) -> int:
     """Carry the current state along the planned path. Returns a status."""
+    restrict_some(geometry.polynomials, geometry.forms.factors, len(leg.line.degree), leg.line)
     path, pace, fewest = leg.path, stepper.pace, 1
     mirrored = False  # a real problem is its own mirror image, so one side of a zero gives the other
     for s in range(plan[0]):

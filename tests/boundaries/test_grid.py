@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from gridgen import BoundaryGrid, Evaluator, InputError, build_boundary_grid
-from gridgen.boundaries.nearest import NEAREST, make_tree, search
+from gridgen.boundaries.tree import FOUND, make_tree, search
 from tests.systems import BUBBLE, dilogarithm, exponential, power
 
 FIXTURE = Path(__file__).with_name("logarithm-format-1.h5")
@@ -31,8 +31,8 @@ def grid(samples):
 def test_tree_finds_the_nearest_points():
     rng = np.random.default_rng(0)
     points, targets = rng.normal(size=(777, 6)), rng.normal(size=(50, 6))
-    expected = np.argsort(((targets[:, None] - points) ** 2).sum(axis=2), axis=1)[:, :NEAREST]
-    assert (search(make_tree(points), targets)[:, :NEAREST] == expected).all()
+    expected = np.argsort(((targets[:, None] - points) ** 2).sum(axis=2), axis=1)[:, :FOUND]
+    assert (search(make_tree(points), targets) == expected).all()
 
 
 def test_grid_changes_no_value_and_is_precise(samples, grid):
