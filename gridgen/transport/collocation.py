@@ -31,9 +31,11 @@ from gridgen.transport.lanes import (
     first,
     fma,
     front,
+    is_complex,
     is_quad,
     load,
     load_parts,
+    prefetch,
     real,
     settle,
     store,
@@ -44,6 +46,7 @@ from gridgen.transport.quadrature import MAX_BLOCKS, Rules, row, rule_vector
 from gridgen.transport.sheets import padded, value_at
 
 _NODES = 4 * MAX_BLOCKS
+_AHEAD = 8  # links
 
 Blocks = tuple[Value, Value, Value, Value]
 """Of which a kernel uses the first k."""
@@ -162,6 +165,12 @@ def _load_blocks(kind: Value, array: np.ndarray, index: int, k: int) -> Blocks:
 
 
 @inlined
+def _prefetch_blocks(kind: Value, array: np.ndarray, index: int, k: int) -> None:
+    for b in range(0, k, 1 if is_quad(kind) or is_complex(kind) else 2):
+        prefetch(kind, array, index + b)
+
+
+@inlined
 def _add_products(
     kind: Value, k: int, factors: Blocks, array: np.ndarray, index: int, sums: Blocks
 ) -> Blocks:
@@ -227,11 +236,15 @@ def _multiply_blocks(
     out: np.ndarray,
     squares: np.ndarray,
 ) -> None:
-    n, b, k = blocks
+    (n, b, k), last = blocks, len(functions.entry) - 1
     for i in span(0, len(links[0])):
         sums, square = (kind, kind, kind, kind), TWO
         for j in span(at(links[0], i), at(links[1], i)):
             entry, column = at(functions.entry, j), at(functions.column, j)
+            if k > 2 or is_quad(kind):
+                _prefetch_blocks(
+                    entry_kind, sweep.entries, at(functions.entry, min(j + _AHEAD, last)) * n + b, k
+                )
             factors = _load_blocks(entry_kind, sweep.entries, entry * n + b, k)
             sums = _add_products(kind, k, factors, sweep.values, column * n + b, sums)
             square = fma(load(TWO, sweep.sizes, entry), load(TWO, sweep.columns, column), square)

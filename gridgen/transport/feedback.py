@@ -8,21 +8,20 @@ series diverges, so it is damped: with K the integral operator, 1 / (1 - K) = t 
 from __future__ import annotations
 
 import math
-from fractions import Fraction
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from gridgen.transport.arrays import aligned, indices, quads
+from gridgen.transport.arrays import aligned, indices
 from gridgen.transport.collocation import Entries, Functions, Sweep, integrate, make_sweep, multiply
 from gridgen.transport.estimate import Accuracy, add_up, mean_square, put_pairs
+from gridgen.transport.exponential import expm1
 from gridgen.transport.jit import kernel
 from gridgen.transport.lanes import (
     FOUR,
     ONE,
     QUAD,
-    REAL_QUAD,
     TWO,
     Value,
     abs2,
@@ -31,15 +30,11 @@ from gridgen.transport.lanes import (
     cast,
     choose,
     concatenate,
-    first,
     fma,
     front,
-    is_quad,
     load,
     load_parts,
-    magnitude,
     negate,
-    real,
     scalar,
     store,
     total,
@@ -63,7 +58,6 @@ class Feedback(NamedTuple):
     factor: np.ndarray  # [function]: its a, or -1
     alone: np.ndarray  # [stage]: whether its functions feed only themselves
     feeds: np.ndarray  # all true
-    factorials: np.ndarray  # their inverses
     sweep: Sweep  # its values are m
     inverses: np.ndarray
     ends: np.ndarray  # a sheet of m at the panel's end; in place of the errors, |m|
@@ -88,7 +82,6 @@ def make_feedback(entries: Entries, functions: Functions, sweep: Sweep) -> Feedb
         factor=factor,
         alone=np.array([single[a:b].all() for a, b in pairwise(functions.stage)], dtype=np.bool_),
         feeds=feeds,
-        factorials=quads(Fraction(1, math.factorial(k)) for k in range(20)),
         sweep=own_sweep._replace(entries=sweep.entries),
         inverses=aligned(len(own_sweep.values)),
         ends=np.zeros((ROWS, padded(len(feeds)))),
@@ -117,34 +110,17 @@ def solve_diagonal(
         return True
     for d in range(0, count, 4):
         exponent = load_parts(kind, sweep.changes, d, sweep.changes.shape[1])
-        large = cast(QUAD, 1.0) + _expm1(choose(exponent, negate(exponent), exponent), feedback.factorials)
+        large = cast(QUAD, 1.0) + expm1(choose(exponent, negate(exponent), exponent), rules.factorials)
         put(feedback.ends, d, choose(exponent, 1.0 / large, large))
     finite = FOUR
     for j in span(0, count * n):
         x = load(kind, sweep.values, j)
-        large = 1.0 + _expm1(choose(x, negate(x), x), feedback.factorials)  # which does not cancel
+        large = 1.0 + expm1(choose(x, negate(x), x), rules.factorials)  # which does not cancel
         small = 1.0 / large
         store(sweep.values, j, choose(x, small, large))
         store(feedback.inverses, j, choose(x, large, small))
         finite = finite + abs2(large)
     return bool(scalar(total(finite)) < 1e12)
-
-
-@kernel
-def _expm1(x: Value, factorials: np.ndarray) -> Value:
-    """exp(x) - 1, by halving x until a short Taylor series serves."""
-    size, halvings = scalar(total(magnitude(x))), 0
-    while size > 0.25 and halvings < 64:
-        x, size, halvings = x * 0.5, size * 0.5, halvings + 1
-    number = first(real(x))
-    terms = (19 if size > 1e-2 else 11) if is_quad(x) else 12 if size > 1e-2 else 6
-    result = cast(x, load(REAL_QUAD, factorials, terms))
-    for k in span(1, terms):
-        result = fma(result, x, cast(x, cast(number, load(REAL_QUAD, factorials, terms - k))))
-    result = result * x
-    for _ in span(0, halvings):
-        result = result * (result + 2.0)
-    return result
 
 
 @kernel

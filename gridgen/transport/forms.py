@@ -46,10 +46,11 @@ from gridgen.transport.lanes import (
     total,
 )
 from gridgen.transport.loops import span
-from gridgen.transport.nodes import Frame, Panel, at_nodes, make_frame, set_frame
+from gridgen.transport.nodes import Frame, at_nodes, make_frame, set_frame
+from gridgen.transport.panels import Panel
 from gridgen.transport.path import modulus
 from gridgen.transport.polynomials import Line, Polynomials
-from gridgen.transport.quadrature import CENTRED, MAX_BLOCKS, Rules, row, rule_vector
+from gridgen.transport.quadrature import MAX_BLOCKS, Rules
 
 
 class Forms(NamedTuple):
@@ -117,8 +118,8 @@ def evaluate_forms(
     _take_steps(kind, forms, forms.roots, forms.roots + forms.multipliers, n, nodes)
     _odd_forms(kind, forms, block, line.degree, n, nodes)
     _rational_forms(kind, forms, block, line.degree, n, nodes)
-    for s in span(0, len(forms.slot) * (panel.node_map != CENTRED)):
-        _apply_map(kind, at(forms.slot, s), rules, panel, nodes)
+    for s in span(0, len(forms.slot) * (panel.axis == 1)):
+        nodes.sizes[at(forms.slot, s)] /= _peakedness(kind, at(forms.slot, s), n, nodes)
     return True
 
 
@@ -187,19 +188,24 @@ def _odd_forms(
         squares, alike = FOUR, False
         for b in span(0, n):
             p, dp = at_nodes(kind, frame, 4 * at(block, upper), at(degree, upper), b)
-            r = load(kind, nodes.values, multiplier * n + b)
-            dr = r * load(kind, nodes.forms, multiplier * n + b)
+            m, rate = (
+                load(kind, nodes.values, multiplier * n + b),
+                load(kind, nodes.forms, multiplier * n + b),
+            )
+            r, minus = m, dp  # R = q m and dR = rate m
             if lower >= 0:
                 q, dq = at_nodes(kind, frame, 4 * at(block, lower), at(degree, lower), b)
-                r, dr = q * r, settle(fma(dq, r, q * dr))
+                r, rate, minus = q * m, settle(fma(q, rate, dq)), dp * q
             along = real(high(p) * conjugate(high(r)))
             if positive(magnitude(along) - 0.4 * (abs2(p) + abs2(r))):
-                plus = (dp + choose(along, negate(dr), dr)) / (p + choose(along, negate(r), r))
-                plus, minus, alike = plus + plus, _dlog(kind, forms, norm, n, b, nodes), True
-                form, square = choose(along, minus - plus, plus - minus), abs2(plus) + abs2(minus)
+                half = settle(fma(choose(along, negate(m), m), rate, dp)) / (p + choose(along, negate(r), r))
+                whole, alike = _dlog(kind, forms, norm, n, b, nodes), True
+                form, square = settle(fma(half, -2.0, whole)), 4.0 * abs2(half) + abs2(whole)
+                form = choose(along, form, negate(form))
             else:
-                plus, minus, inverse = p * dr, dp * r, 2.0 / ((p - r) * (p + r))
-                form, square = (plus - minus) * inverse, (abs2(plus) + abs2(minus)) * abs2(inverse)
+                ratio = m / ((p - r) * (p + r) * 0.5)
+                form = settle(fma(p, rate, negate(minus))) * ratio
+                square = (abs2(p) * abs2(rate) + abs2(minus)) * abs2(ratio)
             store(nodes.forms, slot * n + b, form)
             squares = fma(square, load(FOUR, frame.weights, b), squares)
         condition = load(ONE, frame.conditions, upper) + load(ONE, nodes.conditions, multiplier)
@@ -231,6 +237,8 @@ def _rational_forms(
         for b in span(0, n):
             numerator = at_nodes(kind, frame, 4 * at(block, p), at(degree, p), b)[0]
             form = numerator * (load(kind, nodes.values, multiplier * n + b) * half)
+            if frame.mapped[0]:
+                form = form * load(real(kind), frame.slopes, b)
             store(nodes.forms, slot * n + b, form)
             squares = fma(abs2(form), load(FOUR, frame.weights, b), squares)
         store(nodes.sizes, slot, total(squares))
@@ -240,18 +248,13 @@ def _rational_forms(
 
 
 @inlined
-def _apply_map(kind: Value, slot: int, rules: Rules, panel: Panel, nodes: Nodes) -> None:
-    """From t to the rule's variable. Next to a pole the size, a mean square, far exceeds the squared mean."""
-    n, moduli, squares = panel.blocks, FOUR, FOUR
+def _peakedness(kind: Value, slot: int, n: int, nodes: Nodes) -> float:
+    """By how much a size, a mean square, exceeds the squared mean. It matters next to a pole."""
+    moduli, squares = FOUR, FOUR
     for b in span(0, n):
-        slopes = rule_vector(kind, rules.slopes, row(panel.node_map, n) + b)
-        form, weights = (
-            load(kind, nodes.forms, slot * n + b) * slopes,
-            rule_vector(FOUR, rules.weights, row(0, n) + b),
-        )
-        store(nodes.forms, slot * n + b, form)
-        moduli, squares = fma(sqrt(abs2(form)), weights, moduli), fma(abs2(form), weights, squares)
-    nodes.sizes[slot] *= (scalar(total(moduli)) ** 2 + 1e-300) / (2 * scalar(total(squares)) + 1e-300)
+        square, weights = abs2(load(kind, nodes.forms, slot * n + b)), load(FOUR, nodes.frame.weights, b)
+        moduli, squares = fma(sqrt(square), weights, moduli), fma(square, weights, squares)
+    return float((scalar(total(squares)) + 1e-300) / (0.25 * scalar(total(moduli)) ** 2 + 1e-300))
 
 
 @kernel

@@ -16,6 +16,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.core.imputils import lower_constant
 from numba.extending import intrinsic as _intrinsic
 from numba.extending import lower_builtin, models, register_model, type_callable, typeof_impl
@@ -299,6 +300,11 @@ def is_quad(_: Any, kind: Any) -> Any:
     return types.boolean(kind), lambda context, *_: context.get_constant(types.boolean, kind.is_quad)
 
 
+@intrinsic
+def is_complex(_: Any, kind: Any) -> Any:
+    return types.boolean(kind), lambda context, *_: context.get_constant(types.boolean, kind.is_complex)
+
+
 # Moving between lanes
 
 
@@ -454,6 +460,21 @@ def load_parts(_: Any, kind: Any, array: Any, offset: Any, stride: Any) -> Any:
 @intrinsic
 def store_parts(_: Any, array: Any, offset: Any, stride: Any, value: Any) -> Any:
     return types.none(array, offset, stride, value), _store
+
+
+@intrinsic
+def prefetch(_: Any, kind: Any, array: Any, index: Any) -> Any:
+    """Ask for the cache lines of what ``load`` would read."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        word, pointer = ir.IntType(32), cgutils.voidptr_t
+        declared = ir.FunctionType(ir.VoidType(), [pointer, word, word, word])
+        function = cgutils.get_or_insert_function(builder.module, declared, "llvm.prefetch.p0")
+        for address in _addresses(context, builder, kind, signature.args[1:], values[1:])[:: 8 // kind.width]:
+            builder.call(function, [builder.bitcast(address, pointer), word(0), word(3), word(1)])
+        return context.get_dummy_value()
+
+    return types.none(kind, array, index), generate
 
 
 @intrinsic

@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from gridgen.transport.arrays import aligned
+from gridgen.transport.exponential import expm1
 from gridgen.transport.jit import inlined, kernel
 from gridgen.transport.lanes import (
     COMPLEX_QUAD,
     FOUR,
     QUAD,
     Value,
-    abs2,
     at,
     cast,
     first,
@@ -35,16 +35,10 @@ from gridgen.transport.lanes import (
     total,
 )
 from gridgen.transport.loops import span
+from gridgen.transport.panels import Panel
 from gridgen.transport.path import modulus
 from gridgen.transport.polynomials import Line, Polynomials, coefficient
-from gridgen.transport.quadrature import CENTRED, MAX_BLOCKS, Rules, row, rule_vector
-
-
-class Panel(NamedTuple):
-    begin: complex
-    end: complex
-    node_map: int
-    blocks: int
+from gridgen.transport.quadrature import CENTRED, LINEAR_IN, MAX_BLOCKS, SQUARE_IN, Rules, row, rule_vector
 
 
 class Frame(NamedTuple):
@@ -52,7 +46,9 @@ class Frame(NamedTuple):
 
     half: np.ndarray  # a complex double-double
     nodes: np.ndarray  # [block]: t
-    weights: np.ndarray  # [block]: of the squares of derivatives by t
+    slopes: np.ndarray  # [block]: dt/dx
+    mapped: np.ndarray  # one flag: whether they differ from 1
+    weights: np.ndarray  # [block]: twice the rule's
     basis: np.ndarray  # [k, four powers of t]: v^k, in double-double
     reach: np.ndarray  # [k]: |centre|^k
     local: np.ndarray  # [part, 4 * block + power]: the coefficients in t, in the working precision
@@ -64,6 +60,8 @@ def make_frame(polynomials: Polynomials) -> Frame:
     return Frame(
         half=np.zeros(4),
         nodes=aligned(8 * MAX_BLOCKS),
+        slopes=aligned(8 * MAX_BLOCKS),
+        mapped=np.zeros(1, np.bool_),
         weights=aligned(4 * MAX_BLOCKS),
         basis=aligned(64 * blocks**2).reshape(4 * blocks, blocks, 16),
         reach=aligned(4 * blocks),
@@ -75,15 +73,14 @@ def make_frame(polynomials: Polynomials) -> Frame:
 @kernel
 def set_frame(kind: Value, panel: Panel, rules: Rules, block: np.ndarray, line: Line, frame: Frame) -> None:
     """Lay the nodes, and expand every polynomial."""
-    begin, end, rule = cast(COMPLEX_QUAD, panel.begin), cast(COMPLEX_QUAD, panel.end), row(0, panel.blocks)
-    centre, half, mapped = (begin + end) * 0.5, (end - begin) * 0.5, row(panel.node_map, panel.blocks)
+    begin, end = cast(COMPLEX_QUAD, panel.begin), cast(COMPLEX_QUAD, panel.end)
+    centre, half = (begin + end) * 0.5, (end - begin) * 0.5
     if panel.node_map != CENTRED:
-        centre, half = COMPLEX_QUAD, begin + end
+        centre, half = (
+            (end, begin - end) if panel.node_map in (LINEAR_IN, SQUARE_IN) else (begin, end - begin)
+        )
     store(frame.half, 0, half)
-    for b in span(0, panel.blocks):
-        store(frame.nodes, b, rule_vector(kind, rules.nodes, mapped + b))
-        slopes = rule_vector(FOUR, rules.slopes, mapped + b)
-        store(frame.weights, b, 2.0 * rule_vector(FOUR, rules.weights, rule + b) * abs2(slopes))
+    _set_nodes(real(kind), panel, rules, frame)
     _set_basis(centre, half, frame)
     c, stride = line.coefficients, line.coefficients.shape[1]
     for p in span(0, len(line.degree)):
@@ -97,11 +94,30 @@ def set_frame(kind: Value, panel: Panel, rules: Rules, block: np.ndarray, line: 
         if not is_quad(kind) and powers > 4 * middle:
             middle = _expand_precisely(kind, c, 4 * origin, degree, frame)
         condition = terms / max(powers, 1e-290)
-        if panel.node_map != CENTRED:  # on the origin a factor may vanish exactly, which loses nothing
+        if panel.axis == 1:  # on the origin a factor may vanish exactly, which loses nothing
             condition = condition if middle else 1.0
         elif is_quad(kind):
             condition += powers / max(middle, 1e-16 * powers, 1e-290)
         frame.conditions[p] = condition
+
+
+@inlined
+def _set_nodes(kind: Value, panel: Panel, rules: Rules, frame: Frame) -> None:
+    """A graded panel has t = (exp(stretch s) - 1) / (exp(stretch) - 1), with s the nodes of its linear map.
+
+    That is found in double-double, or its round-off would shift the far end of the panel.
+    """
+    wide = real(QUAD)
+    rule, frame.mapped[0] = row(panel.node_map, panel.blocks), panel.node_map != CENTRED
+    scale = 1.0 / expm1(cast(wide, panel.stretch), rules.factorials) if panel.stretch else wide
+    for b in span(0, panel.blocks):
+        t, slopes = rule_vector(wide, rules.nodes, rule + b), rule_vector(wide, rules.slopes, rule + b)
+        if panel.stretch:
+            t = expm1(t * panel.stretch, rules.factorials) * scale
+            slopes = (t + scale) * slopes * panel.stretch
+        store(frame.nodes, b, cast(kind, t))
+        store(frame.slopes, b, cast(kind, slopes))
+        store(frame.weights, b, 2.0 * rule_vector(FOUR, rules.weights, row(0, panel.blocks) + b))
 
 
 @inlined
@@ -137,7 +153,7 @@ def _expand_precisely(kind: Value, c: np.ndarray, begin: int, degree: int, frame
 
 @inlined
 def at_nodes(kind: Value, frame: Frame, begin: int, degree: int, b: int) -> tuple[Value, Value]:
-    """In block b, the polynomial whose coefficients ``begin`` here, and its derivative by t."""
+    """In block b, the polynomial whose coefficients ``begin`` here, and its derivative by the rule's variable."""
     t, stride, k = load(real(kind), frame.nodes, b), frame.local.shape[1], begin + max(degree, 0)
     value, derivative = cast(kind, load_parts(first(kind), frame.local, k, stride)), kind
     if degree > 0:
@@ -147,4 +163,6 @@ def at_nodes(kind: Value, frame: Frame, begin: int, degree: int, b: int) -> tupl
             fma(t, value, load_parts(first(kind), frame.local, k - i, stride)),
             fma(t, derivative, value),
         )
+    if frame.mapped[0]:
+        derivative = derivative * load(real(kind), frame.slopes, b)
     return settle(value), settle(derivative)

@@ -1,8 +1,6 @@
-"""A polygon from v = 0 to v = 1 that passes every zero on its proper side, and its cutting into panels.
+"""A polygon from v = 0 to v = 1 that passes every zero on its proper side.
 
-The polygon follows the real axis and goes round each zero on or near it by half a hexagon. A panel is
-as long as the Bernstein ellipse through the nearest zero allows: with N nodes, Gauss collocation errs
-by about rho^(-2N).
+It follows the real axis and goes round each zero on or near it by half a hexagon.
 """
 
 from __future__ import annotations
@@ -13,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 
 from gridgen.transport.jit import inlined, kernel
-from gridgen.transport.lanes import EIGHT, FOUR, abs2, interleaved, least, load, real, scalar, smaller, sqrt
 from gridgen.transport.loops import span
 from gridgen.transport.quadrature import CENTRED, LINEAR_IN, LINEAR_OUT, SQUARE_IN, SQUARE_OUT
 from gridgen.transport.sides import ABOVE, BELOW, EITHER, UNKNOWN
@@ -189,54 +186,3 @@ def _keeps_sides(zeros: Zeros, count: int, vertex: np.ndarray) -> bool:
         if crossings != 0:
             return False
     return True
-
-
-class Pace(NamedTuple):
-    """The rules to choose from."""
-
-    axes: np.ndarray  # [blocks - 1]: the semi-major axis (rho + 1/rho) / 2 that a rule needs
-    usual: int  # the blocks where one panel cannot finish the segment; any horizon leaves room for them
-
-
-@kernel
-def next_panel(
-    zeros: Zeros, count: int, begin: complex, end: complex, pace: Pace, most: float, fewest: int
-) -> tuple[complex, int]:
-    """The end and the blocks of the next panel from ``begin``, at most ``most`` long.
-
-    The zeros are read four at a time, so far points must follow them.
-    """
-    length = modulus(end - begin)
-    if length <= most:
-        free = free_axis(zeros, count, begin, end)
-        for blocks in span(fewest, len(pace.axes) + 1):
-            if free >= pace.axes[blocks - 1]:
-                return end, blocks
-    turn, a, gaps = (end - begin).conjugate() * (1 / length), pace.axes[pace.usual - 1], FOUR + np.inf
-    for i in span(0, (count + 3) // 4):
-        w = interleaved(load(EIGHT, zeros.position, i)) - begin
-        gaps = smaller(a * sqrt(abs2(w)) - real(w * turn), gaps)
-    step = min(2 * scalar(least(gaps)) / (a * a - 1), most)
-    return end if step >= length else begin + (end - begin) * min(step / length, 0.9), pace.usual
-
-
-@kernel
-def free_axis(zeros: Zeros, count: int, begin: complex, end: complex) -> float:
-    """The semi-major axis, in half-lengths, of the largest ellipse with these foci that holds no zero."""
-    sums = FOUR + (2 * zeros.horizon[0] - modulus(begin + end))
-    for i in span(0, (count + 3) // 4):
-        z = interleaved(load(EIGHT, zeros.position, i))
-        sums = smaller(sqrt(abs2(z - begin)) + sqrt(abs2(z - end)), sums)
-    return scalar(least(sums)) / modulus(end - begin)
-
-
-@kernel
-def predict_cost(zeros: Zeros, count: int, path: Path, segments: int, pace: Pace) -> float:
-    """The blocks of nodes that the path will take, with one more for each panel's overhead."""
-    cost = 0.0
-    for s in span(0, segments):
-        v = path.begin[s]
-        while v != path.end[s] and cost < 2e4:
-            v, blocks = next_panel(zeros, count, v, path.end[s], pace, np.inf, 1)
-            cost += blocks + 1
-    return cost

@@ -9,21 +9,24 @@ matrix:
 
 from __future__ import annotations
 
+import math
+from fractions import Fraction
 from functools import cache
 from typing import Any, NamedTuple
 
 import flint
 import numpy as np
 
-from gridgen.transport.arrays import aligned
+from gridgen.transport.arrays import aligned, quads
 from gridgen.transport.jit import inlined
 from gridgen.transport.lanes import Value, load_parts, real
 
 MAX_BLOCKS = 8
 _STRIDE = MAX_BLOCKS * (MAX_BLOCKS + 1) // 2
 
-# How the nodes lie on a panel v = centre + half * t(x). The last four begin or end on the origin,
-# which is then the centre; SQUARE maps make the root of a radicand that vanishes there analytic.
+# How the nodes lie on a panel v = centre + half * t(x). The last four have the centre on one end:
+# on a singular origin, or on the fine end of a graded panel. SQUARE maps make the root of a radicand that
+# vanishes on the origin analytic.
 CENTRED, LINEAR_OUT, LINEAR_IN, SQUARE_OUT, SQUARE_IN = range(5)
 
 
@@ -35,6 +38,7 @@ class Rules(NamedTuple):
     weights: np.ndarray  # [0, blocks, block]
     tails: np.ndarray  # [0, blocks, block]: Legendre coefficient N - 2 from e, N - 1 from o
     matrix: np.ndarray  # [node pair, blocks, block]: columns of E and of O
+    factorials: np.ndarray  # not vectors: 1 / k!, for the exponential
 
 
 @inlined
@@ -50,7 +54,7 @@ def rule_vector(kind: Value, table: np.ndarray, index: int) -> Value:
 
 @cache
 def gauss_rules() -> Rules:
-    tables = Rules(*(aligned(count * _STRIDE * 8) for count in (5, 5, 1, 1, 2 * MAX_BLOCKS)))
+    tables = [aligned(count * _STRIDE * 8) for count in (5, 5, 1, 1, 2 * MAX_BLOCKS)]
     with flint.ctx.workprec(192):
         for blocks in range(1, MAX_BLOCKS + 1):
             begin = blocks * (blocks - 1) // 2
@@ -58,7 +62,7 @@ def gauss_rules() -> Rules:
                 parts = np.array([[[_split(x) for x in half] for half in halves] for halves in rows])
                 vectors = parts.reshape(-1, 2, blocks, 2, 2).transpose(0, 2, 4, 3, 1).reshape(-1, blocks, 8)
                 table.reshape(-1, _STRIDE, 8)[: len(rows), begin : begin + blocks] = vectors
-    return tables
+    return Rules._make([*tables, quads(Fraction(1, math.factorial(k)) for k in range(22))])
 
 
 def _split(value: Any) -> tuple[float, float]:

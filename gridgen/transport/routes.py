@@ -14,7 +14,7 @@ from gridgen.transport.ends import Batch, Starts, load_start, report
 from gridgen.transport.jit import entry, inlined, kernel
 from gridgen.transport.lanes import COMPLEX_QUAD, DOUBLE, QUAD, Value, load, scalar, store
 from gridgen.transport.legs import CROWDED, Leg, draw_line, plan_leg
-from gridgen.transport.path import predict_cost
+from gridgen.transport.panels import predict_cost
 from gridgen.transport.polynomials import size
 from gridgen.transport.principal import principal_root
 from gridgen.transport.references import reference

@@ -15,8 +15,8 @@ from gridgen.transport.jit import inlined, kernel
 from gridgen.transport.lanes import Value, high, is_quad, load, real, store
 from gridgen.transport.legs import Leg
 from gridgen.transport.loops import span
-from gridgen.transport.nodes import Panel
-from gridgen.transport.path import COMPARE, RETRY, SAVE, Pace, free_axis, modulus, next_panel
+from gridgen.transport.panels import Pace, Panel, next_panel
+from gridgen.transport.path import COMPARE, RETRY, SAVE, modulus
 from gridgen.transport.perturbations import Noise, make_noise, measure, perturb
 from gridgen.transport.polynomials import line_is_real, restrict_some
 from gridgen.transport.quadrature import CENTRED, LINEAR_IN, MAX_BLOCKS, SQUARE_IN, Rules
@@ -59,19 +59,17 @@ class Stepper(NamedTuple):
 
 def make_stepper(geometry: Geometry, equation: Equation, rules: Rules, truncation: float) -> Stepper:
     """A stepper that aims at this relative truncation error on each panel."""
-    import os
-
     digits = -math.log10(truncation)
-    usual = min(MAX_BLOCKS, math.ceil(digits / float(os.environ.get("U", 4.25))))
+    usual = min(MAX_BLOCKS, math.ceil(digits / 4.25))
     orders = [
         6.5,
-        *range(16, 8 * min(MAX_BLOCKS, usual + int(os.environ.get("M", 2))) + 1, 8),
+        *range(16, 8 * min(MAX_BLOCKS, usual + 2) + 1, 8),
     ]  # of 4 nodes, less is believed
     rhos = 10 ** (digits / np.array(orders))
     functions = equation.functions
     sweep = make_sweep(equation.entries, functions)
     return Stepper(
-        pace=Pace((rhos + 1 / rhos) / 2, usual),
+        pace=Pace((rhos + 1 / rhos) / 2, usual, not functions.cyclic.any()),
         tolerance=1e3 * truncation,
         end_blocks=6 if digits < 20.5 else MAX_BLOCKS,
         rules=rules,
@@ -117,17 +115,15 @@ def follow_leg(
             continue  # the three sides of the second detour
         v, most, node_map = path.begin[s], np.inf, path.node_map[s] + 0
         while v != path.end[s]:
-            end, blocks, rho = path.end[s], stepper.end_blocks, 1.0
+            panel = Panel(v, path.end[s], node_map, stepper.end_blocks, 0.0, 1.0)
             if node_map == CENTRED:
-                end, blocks = next_panel(leg.zeros, plan[1], v, end, pace, most, fewest)
-                axis = free_axis(leg.zeros, plan[1], v, end)
-                rho = axis + math.sqrt(axis * axis - 1)
+                panel = next_panel(leg.zeros, plan[1], v, path.end[s], pace, most, fewest)
+            end, blocks = panel.end, panel.blocks
             state.effort[0] += 1
             state.effort[1] += blocks
             if end == v or state.effort[0] > _MOST_PANELS:
                 return _NO_PATH
-            panel, alone = Panel(v, end, node_map, blocks), modulus(end - v) == 1
-            if _panel(kind, geometry, equation, leg, panel, rho, alone, stepper, state):
+            if _panel(kind, geometry, equation, leg, panel, modulus(end - v) == 1, stepper, state):
                 copy_state(state, TRIAL, CURRENT)
                 v, most = end, 2 * most
             elif node_map == CENTRED and blocks < pace.usual:
@@ -146,15 +142,12 @@ def _panel(
     equation: Equation,
     leg: Leg,
     panel: Panel,
-    rho: float,
     alone: bool,
     stepper: Stepper,
     state: State,
 ) -> bool:
-    """Try one panel from the current state into the trial one.
-
-    ``rho`` is 1 if the panel ends on a zero; ``alone`` says that it spans its whole leg.
-    """
+    """Try one panel from the current state into the trial one. ``alone`` says that it spans its whole leg."""
+    rho = panel.axis + math.sqrt(panel.axis**2 - 1)
     n, forms, nodes, phases = panel.blocks, geometry.forms, stepper.nodes, state.phases[TRIAL]
     for r in span(0, forms.roots):
         phases[r] = state.phases[CURRENT, r]
@@ -165,7 +158,7 @@ def _panel(
     sampled = state.samples.shape[1] > 0 and rho > 1 and (stepper.coupled or not alone)
     surprise = 0.05 / min(rho, 10.0) ** 4 if n > 1 else 1 / min(rho, 300.0) ** 2
     accuracy = Accuracy(unit_of(kind), (1 / rho) ** (4 * n + 2), surprise, sampled, stepper.tolerance)
-    crossing = Crossing(n, Series(1e-66 if is_quad(kind) else 1e-34, rho == 1), accuracy, True)
+    crossing = Crossing(n, Series(1e-66 if is_quad(kind) else 1e-34, panel.axis == 1), accuracy, True)
     state.sampled[TRIAL] = sampled
     if forms_are_real(kind, forms.slot, n, nodes.forms):
         return _carry(real(kind), kind, equation, forms.slot, crossing, stepper, state)

@@ -42,6 +42,8 @@ from gridgen.transport.polynomials import Line, coefficient, rounded, size
 
 _RADII = (1.75, 2.45, 3.1, 3.5, 5.8, 12.0, 36.0, 80.0)  # at which the rules change; paths keep to |v| <= 1
 _KEPT = _RADII[4]  # of a factor that is solved, the zeros within this radius
+_SOLVED = 0b11111  # it is then as if clear up to there
+_CLOSE, _WIDE = 0.25, 3  # with a zero this near an end, the horizon is at least that radius
 
 
 class Zeros(NamedTuple):
@@ -54,6 +56,7 @@ class Zeros(NamedTuple):
     horizon: np.ndarray  # one radius
     radii: np.ndarray  # the choices for it
     moduli: np.ndarray  # scratch: of the coefficients
+    clear: np.ndarray  # scratch [factor]: a bit for each radius that holds none of its zeros
 
 
 def make_zeros(capacity: int) -> Zeros:
@@ -65,6 +68,7 @@ def make_zeros(capacity: int) -> Zeros:
         np.zeros(1),
         np.array(_RADII),
         np.zeros(capacity),
+        np.zeros(capacity, np.int64),
     )
 
 
@@ -72,42 +76,65 @@ def make_zeros(capacity: int) -> Zeros:
 def find_zeros(block: np.ndarray, factors: int, line: Line, zeros: Zeros) -> int:
     """Count the zeros; -1 if the line lies in a singular surface or touches one.
 
-    Cauchy's bound shows that most factors have no zero nearby. It also sets the horizon.
+    Cauchy's bound shows that most factors have no zero nearby, and sets the horizon. A zero close to the
+    line calls for graded panels, which need a wider one.
     """
-    c, z, count, clear = line.coefficients, zeros.position, 0, 255
-    moduli, radii = zeros.moduli, load(EIGHT, zeros.radii, 0)
+    c, z, count, moduli = line.coefficients, zeros.position, 0, zeros.moduli
     for b in span(0, at(block, factors)):
         powers = load_parts(QUAD, c, 4 * b, c.shape[1])
         store(moduli, b, smaller(sqrt(abs2(powers)), magnitude(powers)))  # in case the square overflows
     for f in span(0, factors):
-        begin, degree = 4 * at(block, f), at(line.degree, f)
+        begin, degree = _deflated(block, f, line)
         if degree < 0:
             return -1
-        while rounded(c, begin) == 0:
-            begin, degree = begin + 1, degree - 1
         bound = EIGHT
         for k in span(0, degree):
-            bound = (bound + load(ONE, moduli, begin + degree - k)) * radii
-        free = positive(load(ONE, moduli, begin) - bound)
-        if free:
-            clear &= free
-            continue
-        clear &= 31
-        if not _solve(c, begin, degree, z[count:]):
-            return -1
-        for j in span(count, count + degree):
-            if size(z[j]) > 1.42 * _KEPT:
-                continue
-            z[count], zeros.factor[count] = z[j], f
-            if _near_path(z[j]):
-                z[count], derivative = _classify(c, begin, degree, z[j])
-                if derivative == 0:
+            bound = (bound + load(ONE, moduli, begin + degree - k)) * load(EIGHT, zeros.radii, 0)
+        zeros.clear[f] = positive(load(ONE, moduli, begin) - bound)
+    clear = 255
+    for level in (0, _WIDE):
+        clear, close = 255, False
+        for f in span(0, factors):
+            if not zeros.clear[f] >> level & 1:
+                count, zeros.clear[f] = _collect(block, f, line, count, zeros), _SOLVED
+                if count < 0:
                     return -1
-                zeros.derivative[count] = derivative  # up to a positive power of v
-            count += 1
+            clear &= zeros.clear[f]
+        for j in span(0, count):
+            close |= min(size(z[j]), size(z[j] - 1)) < _CLOSE
+        if not close:
+            break
     for k in span(0, 8):
         if clear >> k & 1:
             zeros.horizon[0] = zeros.radii[k]
+    return count
+
+
+@inlined
+def _deflated(block: np.ndarray, f: int, line: Line) -> tuple[int, int]:
+    """Where a factor's coefficients begin, and its degree, without its zeros on the origin."""
+    begin, degree = 4 * at(block, f), at(line.degree, f)
+    while degree > 0 and rounded(line.coefficients, begin) == 0:
+        begin, degree = begin + 1, degree - 1
+    return begin, degree
+
+
+@inlined
+def _collect(block: np.ndarray, f: int, line: Line, count: int, zeros: Zeros) -> int:
+    """Append the zeros of a factor. Returns the new count, or -1."""
+    (begin, degree), c, z = _deflated(block, f, line), line.coefficients, zeros.position
+    if not _solve(c, begin, degree, z[count:]):
+        return -1
+    for j in span(count, count + degree):
+        if size(z[j]) > 1.42 * _KEPT:
+            continue
+        z[count], zeros.factor[count] = z[j], f
+        if _near_path(z[j]):
+            z[count], derivative = _classify(c, begin, degree, z[j])
+            if derivative == 0:
+                return -1
+            zeros.derivative[count] = derivative  # up to a positive power of v
+        count += 1
     return count
 
 
