@@ -7,6 +7,7 @@ transformations of Dekker and Knuth need every rounding to happen as written.
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 from llvmlite import ir
@@ -42,6 +43,16 @@ class Emitter:
 
     def maximum(self, x: Vector, y: Vector) -> Vector:
         return self.b.select(self.b.fcmp_ordered(">", x, y), x, y)
+
+    def rough_log(self, x: Vector) -> Vector:
+        """The bits of a double, read as an integer, are a polygon through its logarithm; a parabola rounds it."""
+        b, words = self.b, ir.VectorType(ir.IntType(64), self.width)
+        upper = b.lshr(b.bitcast(x, words), ir.Constant(words, [32] * self.width))
+        bits = b.sitofp(b.trunc(upper, ir.VectorType(ir.IntType(32), self.width)), self.type)
+        polygon = self.call("fma", bits, self.constant(2.0**-20), self.constant(-1023.0))
+        part = b.fsub(polygon, self.call("floor", polygon))
+        bulge = b.fmul(part, b.fsub(self.constant(1.0), part))
+        return self.call("fma", bulge, self.constant(0.24), b.fmul(polygon, self.constant(math.log(2))))
 
     # Real numbers
 

@@ -129,7 +129,9 @@ def _collect(number: Value, derived: Derived, functions: int, state: State) -> N
             value = fma(c, cast(number, value_at(sheet, column)), value)
             variance = fma(abs2(c), load(ONE, variances, column), variance)
         put(results, functions + i, cast(COMPLEX_QUAD, settle(value)))
-        put_errors(results, functions + i, sqrt(variance))
+        put_errors(results, functions + i, variance)
+    for i in range(functions, functions + len(derived.slot), 4):
+        put_errors(results, i, sqrt(errors_at(results, i)))
 
 
 @inlined

@@ -162,6 +162,12 @@ def fma(_: Any, x: Any, y: Any, z: Any) -> Any:
 
 
 @intrinsic
+def product(_: Any, x: Any, y: Any) -> Any:
+    """x y, to begin a chain of ``fma``."""
+    return _operation(_common(x, y), (x, y), lambda emit, x, y: emit.fma(x, y, []))
+
+
+@intrinsic
 def settle(_: Any, x: Any) -> Any:
     return _operation(x, (x,), Emitter.settle)
 
@@ -180,6 +186,12 @@ def conjugate(_: Any, x: Any) -> Any:
 def sqrt(_: Any, x: Any) -> Any:
     """The principal root of a complex value, or the root of a real double."""
     return _operation(x, (x,), Emitter.sqrt)
+
+
+@intrinsic
+def rough_log(_: Any, x: Any) -> Any:
+    """Of a positive real double, to within 0.006."""
+    return _operation(x, (x,), lambda emit, x: [[emit.rough_log(x[0][0])]])
 
 
 @intrinsic

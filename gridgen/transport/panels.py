@@ -20,9 +20,12 @@ from gridgen.transport.lanes import (
     Value,
     abs2,
     interleaved,
+    join,
     least,
     load,
+    magnitude,
     real,
+    rough_log,
     scalar,
     smaller,
     sqrt,
@@ -146,11 +149,10 @@ def _graded_room(
 
 @inlined
 def _rough_log(w: Value) -> Value:
-    """Within 0.01 up to a modulus of 8, and too small beyond."""
-    root = sqrt(sqrt(sqrt(w)))
-    y = (root - 1.0) / (root + 1.0)
-    square = y * y
-    return y * (16.0 + square * (16 / 3 + square * (16 / 5)))
+    """But for the sign of the angle, which comes out a little small: by 1% at a right angle."""
+    square = abs2(w) + 1e-300
+    versine = magnitude(1.0 - real(w) / sqrt(square))
+    return join(0.5 * rough_log(square), sqrt(2.0 * versine) * (1.0 + versine * (1 / 12 + versine * 0.02)))
 
 
 @kernel

@@ -31,6 +31,7 @@ from gridgen.transport.lanes import (
     load_parts,
     magnitude,
     nonzero,
+    product,
     real,
     scalar,
     settle,
@@ -213,16 +214,20 @@ def restrict_monomials(table: Polynomials, line: Line) -> None:
                     load(FOUR, monomials, 6 * source + 4),
                 )
             raised = shift(before, value)
-            if not is_complex:
-                product = cast(QUAD, settle(fma(real(slope), real(raised), real(origin) * real(value))))
-            elif not tilted:
-                product = settle(fma(real(slope), raised, real(origin) * value))
-            elif scalar(slope) == 0:
-                product = origin * value
-            else:
-                product = settle(fma(slope, raised, origin * value))
-            store_parts(monomials, 24 * block, 4, product)
             grown = magnitude(origin) * sizes + magnitude(slope) * shift(sizes_before, sizes)
+            if not nonzero(grown):  # powers that the line does not reach
+                powers = QUAD
+            elif not is_complex:
+                powers = cast(
+                    QUAD, settle(fma(real(slope), real(raised), product(real(origin), real(value))))
+                )
+            elif not tilted:
+                powers = settle(fma(real(slope), raised, product(real(origin), value)))
+            elif scalar(slope) == 0:
+                powers = origin * value
+            else:
+                powers = settle(fma(slope, raised, product(origin, value)))
+            store_parts(monomials, 24 * block, 4, powers)
             store(monomials, 6 * block + 4, grown)
             before, sizes_before, source = value, sizes, source + 1
 

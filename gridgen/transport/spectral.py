@@ -155,7 +155,9 @@ def _panel(
         kind, forms, geometry.polynomials.block, leg.line, stepper.rules, panel, phases, nodes
     ):
         return False
-    sampled = state.samples.shape[1] > 0 and rho > 1 and (stepper.coupled or not alone)
+    sampled = (
+        state.samples.shape[1] > 0 and rho > 1 and (stepper.coupled or not (alone or state.effort[0] == 1))
+    )
     surprise = 0.05 / min(rho, 10.0) ** 4 if n > 1 else 1 / min(rho, 300.0) ** 2
     accuracy = Accuracy(unit_of(kind), (1 / rho) ** (4 * n + 2), surprise, sampled, stepper.tolerance)
     crossing = Crossing(n, Series(1e-66 if is_quad(kind) else 1e-34, panel.axis == 1), accuracy, True)

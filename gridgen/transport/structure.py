@@ -13,6 +13,10 @@ import numpy as np
 from gridgen.transport.arrays import indices, offsets, quads
 from gridgen.transport.collocation import Entries, Functions
 from gridgen.transport.expansion import Entry, Expansion, Links, closure
+from gridgen.transport.parts import Parts
+
+Row = list[tuple[int, Fraction]]
+"""An entry as (earlier entry, coefficient) pairs."""
 
 
 class Derived(NamedTuple):
@@ -115,7 +119,7 @@ def _groups(links: Links) -> dict[int, int]:
 
 
 def _tabulate_entries(entries: list[Entry], used: list[int]) -> tuple[list[int], Entries, dict[int, int]]:
-    """Number the entries. A multiple of another entry costs a single term."""
+    """Number the entries. A multiple of another entry costs a single term, also as part of a sum."""
     used = sorted(dict.fromkeys(used), key=lambda e: len(entries[e]))
     forms = sorted({form for e in used for form, _ in entries[e]})
     position = {form: i for i, form in enumerate(forms)}
@@ -123,22 +127,34 @@ def _tabulate_entries(entries: list[Entry], used: list[int]) -> tuple[list[int],
         ((form, Fraction(1)),): (i, Fraction(1)) for form, i in position.items()
     }
     number: dict[int, int] = {}
-    multiples = []
-    rows: list[list[tuple[int, Fraction]]] = []
+    multiples, parts = [], Parts()
+    rows: list[Row] = []
     for e in used:
         lead = entries[e][0][1]
         shape = tuple((form, c / lead) for form, c in entries[e])
         source, scale = shapes.setdefault(shape, (len(forms) + len(rows), lead))
         if source == len(forms) + len(rows):
-            rows.append([(position[form], c) for form, c in entries[e]])
+            rows.append(parts.cover({position[form]: c for form, c in entries[e]}, source))
         elif scale != lead:
             multiples.append((e, source, lead / scale))
         number[e] = source
     for e, source, factor in multiples:
         number[e] = len(forms) + len(rows)
         rows.append([(source, factor)])
+    rows, renamed = _by_depth(rows, len(forms))
+    number = {e: renamed[source] for e, source in number.items()}
     sources, coefficients = (
         indices(s for row in rows for s, _ in row),
         quads(c for row in rows for _, c in row).T.copy(),
     )
     return forms, Entries(len(forms), offsets(rows), sources, coefficients), number
+
+
+def _by_depth(rows: list[Row], forms: int) -> tuple[list[Row], list[int]]:
+    """Sort the rows by how many others they wait for, then by length. Also returns the new numbers."""
+    depth = [0] * forms
+    for row in rows:
+        depth.append(1 + max(depth[source] for source, _ in row))
+    order = sorted(range(len(rows)), key=lambda i: (depth[forms + i], len(rows[i])))
+    renamed = [*range(forms), *(forms + np.argsort(order)).tolist()]
+    return [[(renamed[source], c) for source, c in rows[i]] for i in order], renamed
