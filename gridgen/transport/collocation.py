@@ -20,6 +20,7 @@ from gridgen.transport.arrays import aligned
 from gridgen.transport.forms import Nodes
 from gridgen.transport.jit import inlined, kernel
 from gridgen.transport.lanes import (
+    ONE,
     TWO,
     Value,
     abs2,
@@ -31,12 +32,12 @@ from gridgen.transport.lanes import (
     first,
     fma,
     front,
-    is_complex,
     is_quad,
     load,
     load_parts,
     prefetch,
     real,
+    scaled,
     settle,
     store,
     store_parts,
@@ -69,6 +70,7 @@ class Functions(NamedTuple):
     first_link: np.ndarray  # [function]
     first_inner: np.ndarray  # [function]: its links into its own stage come last
     entry: np.ndarray  # [link]
+    scale: np.ndarray  # of the entry: a power of two, of either sign
     column: np.ndarray
     feeds: np.ndarray  # [function]: whether it is needed at the nodes
 
@@ -155,19 +157,13 @@ def _assemble_blocks(kind: Value, entries: Entries, n: int, b: int, k: int, swee
 
 
 @inlined
-def _load_blocks(kind: Value, array: np.ndarray, index: int, k: int) -> Blocks:
+def _load_blocks(kind: Value, array: np.ndarray, index: int, k: int, scale: Value) -> Blocks:
     return (
-        load(kind, array, index),
-        load(kind, array, index + 1) if k > 1 else kind,
-        load(kind, array, index + 2) if k > 2 else kind,
-        load(kind, array, index + 3) if k > 3 else kind,
+        scaled(load(kind, array, index), scale),
+        scaled(load(kind, array, index + 1), scale) if k > 1 else kind,
+        scaled(load(kind, array, index + 2), scale) if k > 2 else kind,
+        scaled(load(kind, array, index + 3), scale) if k > 3 else kind,
     )
-
-
-@inlined
-def _prefetch_blocks(kind: Value, array: np.ndarray, index: int, k: int) -> None:
-    for b in range(0, k, 1 if is_quad(kind) or is_complex(kind) else 2):
-        prefetch(kind, array, index + b)
 
 
 @inlined
@@ -241,13 +237,16 @@ def _multiply_blocks(
         sums, square = (kind, kind, kind, kind), TWO
         for j in span(at(links[0], i), at(links[1], i)):
             entry, column = at(functions.entry, j), at(functions.column, j)
-            if k > 2 or is_quad(kind):
-                _prefetch_blocks(
-                    entry_kind, sweep.entries, at(functions.entry, min(j + _AHEAD, last)) * n + b, k
-                )
-            factors = _load_blocks(entry_kind, sweep.entries, entry * n + b, k)
+            if is_quad(kind):  # large systems then outgrow the caches
+                prefetch(entry_kind, sweep.entries, at(functions.entry, min(j + _AHEAD, last)) * n + b)
+            scale = load(ONE, functions.scale, j)
+            factors = _load_blocks(entry_kind, sweep.entries, entry * n + b, k, scale)
             sums = _add_products(kind, k, factors, sweep.values, column * n + b, sums)
-            square = fma(load(TWO, sweep.sizes, entry), load(TWO, sweep.columns, column), square)
+            square = fma(
+                load(TWO, sweep.sizes, entry) * abs2(cast(TWO, scale)),
+                load(TWO, sweep.columns, column),
+                square,
+            )
         store(squares, i, square)
         _store_blocks(out, i * n + b, k, sums)
 

@@ -36,6 +36,7 @@ from gridgen.transport.lanes import (
     load_parts,
     negate,
     scalar,
+    scaled,
     store,
     total,
 )
@@ -54,7 +55,7 @@ class Series(NamedTuple):
 class Feedback(NamedTuple):
     """The distinct diagonal entries a, their factors m, and scratch space."""
 
-    diagonal: np.ndarray  # entries
+    diagonal: np.ndarray  # a link for each
     factor: np.ndarray  # [function]: its a, or -1
     alone: np.ndarray  # [stage]: whether its functions feed only themselves
     feeds: np.ndarray  # all true
@@ -73,7 +74,9 @@ def make_feedback(entries: Entries, functions: Functions, sweep: Sweep) -> Feedb
     count = len(functions.feeds)
     rows = np.repeat(np.arange(count), np.diff(functions.first_link))
     factor, own = np.full(count, -1, np.int32), rows == functions.column
-    diagonal, factor[rows[own]] = np.unique(functions.entry[own], return_inverse=True)
+    pairs = functions.entry[own] + 1j * functions.scale[own]
+    _, firsts, factor[rows[own]] = np.unique(pairs, return_index=True, return_inverse=True)
+    diagonal = np.flatnonzero(own)[firsts]
     single = (functions.first_link[1:] == functions.first_inner + 1) & (factor >= 0)
     feeds, width = np.ones(len(diagonal), np.bool_), padded(count)
     own_sweep = make_sweep(entries, functions._replace(stage=indices([0, len(feeds)]), feeds=feeds))
@@ -96,13 +99,15 @@ def make_feedback(entries: Entries, functions: Functions, sweep: Sweep) -> Feedb
 
 @kernel
 def solve_diagonal(
-    kind: Value, rules: Rules, n: int, entries: np.ndarray, series: Series, feedback: Feedback
+    kind: Value, functions: Functions, rules: Rules, n: int, series: Series, feedback: Feedback
 ) -> bool:
     """The factors m at the end and, unless the series is damped, at the nodes. False if they are extreme."""
     sweep, count = feedback.sweep, len(feedback.diagonal)
     for d in span(0, count):
+        link = at(feedback.diagonal, d)
         for b in span(0, n):
-            store(sweep.integrands, d * n + b, load(kind, entries, at(feedback.diagonal, d) * n + b))
+            entry = load(kind, sweep.entries, at(functions.entry, link) * n + b)
+            store(sweep.integrands, d * n + b, scaled(entry, functions.scale[link]))
     integrate(kind, rules, feedback.feeds, (0, count), n, sweep.integrands, feedback.zeros, sweep)
     for d in span(0, count):
         feedback.ends[ERRORS, d] = math.exp(sweep.changes[0, d])
@@ -208,7 +213,9 @@ def add_up_cyclic(
             for j in span(at(functions.first_inner, i), at(functions.first_link, i + 1)):
                 column = load(TWO, sweep.columns, at(functions.column, j))
                 column = concatenate(ONE, back(column)) if at(functions.column, j) == i else column
-                sums = fma(load(TWO, sweep.sizes, at(functions.entry, j)), column, sums)
+                sums = fma(
+                    load(TWO, sweep.sizes, at(functions.entry, j)) * functions.scale[j] ** 2, column, sums
+                )
             growth = feedback.ends[ERRORS, d] if d >= 0 else 1.0
             feedback.carried[i] = ends[0][ERRORS, i] * growth
             inherited, terms = front(sums) * max(1.0, growth**2), back(sums) + feedback.peaks[i] / 16

@@ -168,6 +168,12 @@ def product(_: Any, x: Any, y: Any) -> Any:
 
 
 @intrinsic
+def scaled(_: Any, x: Any, power: Any) -> Any:
+    """x times a power of two, of either sign: that is exact in every part."""
+    return _operation(x, (x, power), lambda emit, x, y: [[emit.b.fmul(v, y[0][0]) for v in r] for r in x])
+
+
+@intrinsic
 def settle(_: Any, x: Any) -> Any:
     return _operation(x, (x,), Emitter.settle)
 
@@ -310,11 +316,6 @@ def scalar(_: Any, x: Any) -> Any:
 @intrinsic
 def is_quad(_: Any, kind: Any) -> Any:
     return types.boolean(kind), lambda context, *_: context.get_constant(types.boolean, kind.is_quad)
-
-
-@intrinsic
-def is_complex(_: Any, kind: Any) -> Any:
-    return types.boolean(kind), lambda context, *_: context.get_constant(types.boolean, kind.is_complex)
 
 
 # Moving between lanes

@@ -182,7 +182,7 @@ def _carry(
     ends, n = (state.sheets[CURRENT], state.sheets[TRIAL]), crossing.blocks
     assemble(entry_kind, equation.entries, slots, stepper.nodes, n, sweep)
     if len(feedback.diagonal) and not solve_diagonal(
-        entry_kind, rules, n, sweep.entries, crossing.series, feedback
+        entry_kind, functions, rules, n, crossing.series, feedback
     ):
         return False
     if is_real(ends[0]):

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable
-from fractions import Fraction
 from graphlib import TopologicalSorter
 from typing import NamedTuple
 
@@ -12,11 +11,8 @@ import numpy as np
 
 from gridgen.transport.arrays import indices, offsets, quads
 from gridgen.transport.collocation import Entries, Functions
-from gridgen.transport.expansion import Entry, Expansion, Links, closure
-from gridgen.transport.parts import Parts
-
-Row = list[tuple[int, Fraction]]
-"""An entry as (earlier entry, coefficient) pairs."""
+from gridgen.transport.entries import tabulate_entries
+from gridgen.transport.expansion import Expansion, Links, closure
 
 
 class Derived(NamedTuple):
@@ -60,18 +56,19 @@ def build_structure(expansion: Expansion) -> Structure:
     first_stage = len(slots)
     slots += [i for stage, _ in stages for i in sorted(stage, key=lambda i: len(links[i]))]
     number = {slot: i for i, slot in enumerate(slots)}
-    forms, table, entry_number = _tabulate_entries(entries, [e for slot in slots for e, _ in links[slot]])
-    rows = [sorted((number[column], entry_number[e]) for e, column in links[slot]) for slot in slots]
+    forms, table, entry_number = tabulate_entries(entries, [e for slot in slots for e, _ in links[slot]])
+    rows = [sorted((number[column], *entry_number[e]) for e, column in links[slot]) for slot in slots]
     stage = first_stage + offsets(stage for stage, _ in stages)
-    first_link, column = offsets(rows), indices(c for row in rows for c, _ in row)
+    first_link, column = offsets(rows), indices(c for row in rows for c, _, _ in row)
     own_stage = np.repeat([0, *stage[:-1]], np.diff([0, *stage]))
-    outer = [sum(c < begin for c, _ in row) for row, begin in zip(rows, own_stage.tolist(), strict=True)]
+    outer = [sum(c < begin for c, _, _ in row) for row, begin in zip(rows, own_stage.tolist(), strict=True)]
     functions = Functions(
         stage=indices(stage),
         cyclic=np.array([cyclic for _, cyclic in stages], dtype=np.bool_),
         first_link=first_link,
         first_inner=first_link[:-1] + indices(outer),
-        entry=indices(e for row in rows for _, e in row),
+        entry=indices(e for row in rows for _, e, _ in row),
+        scale=np.array([scale for row in rows for _, _, scale in row], dtype=float),
         column=column,
         feeds=np.isin(np.arange(len(slots)), column),
     )
@@ -116,45 +113,3 @@ def _groups(links: Links) -> dict[int, int]:
     labels = connected_components(graph, connection="strong")[1].tolist()
     first: dict[int, int] = {}
     return {i: first.setdefault(labels[i], i) for i in sorted(links)}
-
-
-def _tabulate_entries(entries: list[Entry], used: list[int]) -> tuple[list[int], Entries, dict[int, int]]:
-    """Number the entries. A multiple of another entry costs a single term, also as part of a sum."""
-    used = sorted(dict.fromkeys(used), key=lambda e: len(entries[e]))
-    forms = sorted({form for e in used for form, _ in entries[e]})
-    position = {form: i for i, form in enumerate(forms)}
-    shapes: dict[Entry, tuple[int, Fraction]] = {
-        ((form, Fraction(1)),): (i, Fraction(1)) for form, i in position.items()
-    }
-    number: dict[int, int] = {}
-    multiples, parts = [], Parts()
-    rows: list[Row] = []
-    for e in used:
-        lead = entries[e][0][1]
-        shape = tuple((form, c / lead) for form, c in entries[e])
-        source, scale = shapes.setdefault(shape, (len(forms) + len(rows), lead))
-        if source == len(forms) + len(rows):
-            rows.append(parts.cover({position[form]: c for form, c in entries[e]}, source))
-        elif scale != lead:
-            multiples.append((e, source, lead / scale))
-        number[e] = source
-    for e, source, factor in multiples:
-        number[e] = len(forms) + len(rows)
-        rows.append([(source, factor)])
-    rows, renamed = _by_depth(rows, len(forms))
-    number = {e: renamed[source] for e, source in number.items()}
-    sources, coefficients = (
-        indices(s for row in rows for s, _ in row),
-        quads(c for row in rows for _, c in row).T.copy(),
-    )
-    return forms, Entries(len(forms), offsets(rows), sources, coefficients), number
-
-
-def _by_depth(rows: list[Row], forms: int) -> tuple[list[Row], list[int]]:
-    """Sort the rows by how many others they wait for, then by length. Also returns the new numbers."""
-    depth = [0] * forms
-    for row in rows:
-        depth.append(1 + max(depth[source] for source, _ in row))
-    order = sorted(range(len(rows)), key=lambda i: (depth[forms + i], len(rows[i])))
-    renamed = [*range(forms), *(forms + np.argsort(order)).tolist()]
-    return [[(renamed[source], c) for source, c in rows[i]] for i in order], renamed

@@ -19,6 +19,7 @@ from gridgen.transport.lanes import (
     load_parts,
     real,
     scalar,
+    scaled,
     settle,
     store,
     total,
@@ -52,7 +53,9 @@ def differentiate(kind: Value, equation: Equation, stages: Stages, abscissa: int
         slope = kind
         for j in span(at(functions.first_link, i), at(functions.first_link, i + 1)):
             entry = load_parts(first(kind), entries, width * at(functions.entry, j) + lane, LANES)
-            slope = fma(entry, load(kind, stages.argument, at(functions.column, j)), slope)
+            slope = fma(
+                scaled(entry, functions.scale[j]), load(kind, stages.argument, at(functions.column, j)), slope
+            )
         store(out, i, settle(slope))
 
 
@@ -74,5 +77,5 @@ def weigh_terms(
         square = 0.0
         for j in span(at(functions.first_link, i), at(functions.first_link, i + 1)):
             column = first(load(QUAD, values, at(functions.column, j)))
-            square += sizes[at(functions.entry, j)] * scalar(abs2(column))
+            square += sizes[at(functions.entry, j)] * functions.scale[j] ** 2 * scalar(abs2(column))
         stages.terms[i] = math.sqrt(square)
