@@ -25,7 +25,7 @@ from gridgen.system.codec import decode_system, encode_system, fingerprint
 from gridgen.system.model import System
 from gridgen.transport.ends import Starts
 from gridgen.transport.engine import Engine, Goal, pack_points
-from gridgen.transport.outputs import Outputs, Values
+from gridgen.transport.outputs import Outputs
 from gridgen.transport.routes import BENT
 from gridgen.transport.status import Status
 from gridgen.transport.tables import Tables
@@ -85,6 +85,7 @@ class Evaluator:
         self.method, self.precision, self.rtol, self.atol = method, precision, float(rtol), float(atol)
         self._goal = Goal(self.rtol, self.atol, quad=precision == "quad")
         self._all_orders = np.arange(system.orders[0], system.orders[1] + 1)
+        self._shape = len(system.masters), len(self._all_orders)
         chosen = select(system, outputs, max_order)
         self.variables, self.orders = system.variables, np.array(chosen.orders)
         self.masters = tuple(system.masters[master] for master in chosen.masters)
@@ -235,22 +236,26 @@ class Evaluator:
 
     def _transport(self, starts: Starts, targets: _Targets, goal: Goal) -> Result:
         """All masters, of which those that are not wanted hold no meaning."""
-        batch, count = self._engine.run(starts, *targets, goal), len(targets.points)
-        shape = count, len(self.system.masters), len(self._all_orders)
-        quad = np.ones(count, np.bool_) if goal.quad else np.zeros(count, np.bool_)
-        low = batch.low.reshape(shape) if goal.quad else None
-        values, errors, start = batch.high.reshape(shape), batch.errors.reshape(shape), batch.record[:, 0]
-        result = Result(values, errors, batch.status, self._all_orders, self.system.masters, low, start, quad)
+        points = targets.points
+        high, low, errors, status, record = self._engine.run(starts, *targets, goal)[3:]
+        shape = len(points), *self._shape
+        quad = np.ones(len(points), np.bool_) if goal.quad else np.zeros(len(points), np.bool_)
+        result = Result(
+            high.reshape(shape),
+            errors.reshape(shape),
+            status,
+            self._all_orders,
+            self.system.masters,
+            low.reshape(shape) if goal.quad else None,
+            record[:, 0],
+            quad,
+        )
         if self._outputs is not None:
-            masters = Values(batch.high, batch.low, batch.errors)
-            outputs = self._outputs.combine(targets.points, masters, batch.status, goal)
-            shape = count, *self._outputs.shape
             result.outputs = self._outputs.orders
-            result.output_values, result.output_errors = (
-                outputs.high.reshape(shape),
-                outputs.errors.reshape(shape),
+            result.output_values, low, result.output_errors = self._outputs.combine(
+                points, (high, low, errors), status, goal
             )
-            result.output_low = outputs.low.reshape(shape) if goal.quad else None
+            result.output_low = low if goal.quad else None
         return result
 
     def _checked(self, result: Result, targets: _Targets, check: Any) -> Result:

@@ -20,6 +20,8 @@ def as_points(points: Any, variables: tuple[str, ...]) -> tuple[np.ndarray, np.n
 
     Text, fractions and decimals are taken exactly; without any there are no low parts.
     """
+    if type(points) is np.ndarray and points.shape[1:] == (len(variables),) and points.dtype.char in "dD":
+        return points.astype(complex, order="C"), None
     if isinstance(points, Mapping) or hasattr(points, "columns"):
         return _from_columns(points, variables)
     if isinstance(points, np.ndarray) and points.dtype.names:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import threading
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -85,7 +85,7 @@ class Engine:
     ) -> Batch:
         """Transport to each of the points [point, variable, 4] from the cheapest of its candidates."""
         count, slots = len(points), len(self.tables.equation.origin)
-        batch = Batch(
+        batch = (
             points,
             candidates,
             free,
@@ -96,12 +96,13 @@ class Engine:
             np.empty((count, 4), np.int32),
         )
         transport = transport_quad if goal.quad else transport_double
-        transport(self._setup(goal), starts, batch)
-        return batch
+        transport(self._setup(goal), starts[:], batch)
+        return Batch._make(batch)
 
     def _setup(self, goal: Goal) -> Pinned:
-        known: dict[Goal, Pinned] = vars(self._local).setdefault("setups", {})
-        if goal not in known:
+        known: dict[Any, Pinned] = self._local.__dict__
+        setup = known.get(goal)
+        if setup is None:
             geometry, equation = self.tables.geometry, self.tables.equation
             truncation = min(1e-10, max(1e-16, 1e-6 * goal.rtol))
             if goal.quad:
@@ -115,5 +116,5 @@ class Engine:
                 np.zeros((geometry.variables, 4)),
                 np.zeros(geometry.forms.roots, complex),
             )
-            known[goal] = Pinned(Setup(geometry, equation, policy, work))
-        return known[goal]
+            setup = known[goal] = Pinned(Setup(geometry, equation, policy, work))
+        return setup

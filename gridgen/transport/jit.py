@@ -20,10 +20,14 @@ from typing import Any
 
 import llvmlite.binding as llvm
 import numba
+import numpy as np
 from numba.core import event
 
 from gridgen.system.cache import cache_root
 from gridgen.transport.compiler import OPTIONS, EntryCompiler, inner
+
+Arrays = tuple[np.ndarray, ...]
+"""The fields of a named tuple. numba finds the type of a plain tuple a microsecond sooner."""
 
 _KERNEL_SOURCE = (b"from numba", b"transport.jit", b"IntEnum")  # what marks a file that kernels depend on
 _LOG = logging.getLogger("gridgen")

@@ -13,7 +13,7 @@ from gridgen.transport.arrays import aligned, indices, offsets, quads
 from gridgen.transport.ends import rounding
 from gridgen.transport.engine import Goal
 from gridgen.transport.forms import Forms
-from gridgen.transport.jit import entry, inlined, kernel
+from gridgen.transport.jit import Arrays, entry, inlined, kernel
 from gridgen.transport.lanes import (
     FOUR,
     QUAD,
@@ -75,7 +75,7 @@ def _numbers(count: int) -> Numbers:
 
 
 class Values(NamedTuple):
-    """[point, slot or cell]; ``low`` may be empty."""
+    """[point, slot]; ``low`` may be empty."""
 
     high: np.ndarray
     low: np.ndarray
@@ -124,10 +124,11 @@ class Outputs:
         """The coefficients of masters that these outputs need."""
         return list(self._table.slot.tolist())
 
-    def combine(self, points: np.ndarray, masters: Values, status: np.ndarray, goal: Goal) -> Values:
-        """The outputs at points [point, variable, 4]. Marks in ``status`` those that miss or are singular.
+    def combine(self, points: np.ndarray, masters: Arrays, status: np.ndarray, goal: Goal) -> Arrays:
+        """High parts, low parts and errors [point, output, order]. ``status`` marks misses and poles.
 
-        In double, the low parts of the masters are used up: their errors then cover the rounding.
+        The ``masters`` are the fields of ``Values``. In double, their low parts are used up: their errors
+        then cover the rounding.
         """
         table = self._table
         if not hasattr(self._local, "setup"):
@@ -136,19 +137,10 @@ class Outputs:
             counts = len(table.polynomials.parent), len(table.polynomials.uses), table.forms.slots
             scratch = map(_numbers, (*counts, len(table.slot), len(table.known)))
             self._local.setup = Pinned(Setup(table, coordinates, *scratch))
-        shape = len(points), len(table.known)
-        out = Values(
-            np.empty(shape, complex), np.empty((shape[0] * goal.quad, shape[1]), complex), np.empty(shape)
-        )
+        shape = len(points), *self.shape
+        out = np.empty(shape, complex), np.empty(shape if goal.quad else (0, 0, 0), complex), np.empty(shape)
         _combine(
-            self._local.setup,
-            points,
-            masters,
-            status,
-            float(goal.rtol),
-            float(goal.atol),
-            self.shape[1] * goal.eager,
-            out,
+            self._local.setup, points, masters, status, (float(goal.rtol), float(goal.atol), goal.eager), out
         )
         return out
 
@@ -157,15 +149,13 @@ class Outputs:
 def _combine(
     setup: Setup,
     points: np.ndarray,
-    masters: Values,
+    given: Arrays,
     status: np.ndarray,
-    rtol: float,
-    atol: float,
-    eager: int,  # the orders of an output, if the goal is eager
-    out: Values,
+    goal: tuple[float, float, bool],
+    out: Arrays,
 ) -> None:
-    known, cells = setup.table.known, setup.cells
-    precise, missing = len(out.low) > 0, complex(np.nan, np.nan)
+    masters, (rtol, atol, eager), (values, rests, errors) = Values(*given), goal, out
+    known, cells, missing = setup.table.known, setup.cells, complex(np.nan, np.nan)
     for p in span(0, len(points)):
         lane = p % 4
         if lane == 0:
@@ -173,22 +163,24 @@ def _combine(
                 _gather(points, masters, p + k, k, setup)
             _evaluate(setup.table.polynomials, setup)
             _weigh(setup.table.forms, setup)
-            _sum(setup.table, precise, setup)
-        for c in span(0, len(known)):
-            value, error = complex(cells.values[c, 0, lane], cells.values[c, 2, lane]), cells.bounds[c, lane]
-            exists = known[c] and error < np.inf and not np.isnan(masters.errors[p, 0])
-            out.high[p, c], out.errors[p, c] = value if exists else missing, error if exists else np.nan
-            if precise:
-                out.low[p, c] = (
-                    complex(cells.values[c, 1, lane], cells.values[c, 3, lane]) if exists else missing
+            _sum(setup.table, len(rests) > 0, setup)
+        for output in span(0, values.shape[1]):
+            for k in span(0, values.shape[2]):
+                c = np.uint64(output * values.shape[2] + k)
+                value, error = (
+                    complex(cells.values[c, 0, lane], cells.values[c, 2, lane]),
+                    cells.bounds[c, lane],
                 )
-            if known[c] and status[p] <= _MISSED and not error <= atol + rtol * modulus(value):
-                status[p] = _MISSED if exists else _SINGULAR
-        for output in span(0, len(known) // eager if eager and status[p] == _OK else 0):
-            which = slice(output * eager, (output + 1) * eager)
-            if _is_coarse(out.high[p, which], out.errors[p, which], rtol, atol):
+                exists = known[c] and error < np.inf and not np.isnan(masters.errors[p, 0])
+                values[p, output, k], errors[p, output, k] = (value, error) if exists else (missing, np.nan)
+                if len(rests):
+                    rest = complex(cells.values[c, 1, lane], cells.values[c, 3, lane])
+                    rests[p, output, k] = rest if exists else missing
+                if known[c] and status[p] <= _MISSED and not error <= atol + rtol * modulus(value):
+                    status[p] = _MISSED if exists else _SINGULAR
+            if eager and status[p] == _OK and _is_coarse(values[p, output], errors[p, output], rtol, atol):
                 status[p] = _MISSED
-        for slot in span(0, masters.low.shape[1] * (len(masters.low) > len(out.low))):
+        for slot in span(0, masters.low.shape[1] * (len(masters.low) > len(rests))):
             masters.errors[p, slot] += 2.0**-52 * size(masters.high[p, slot]) * (masters.low[p, slot] != 0)
 
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridgen.transport.ends import Batch, Starts, load_start, report
-from gridgen.transport.jit import entry, inlined, kernel
+from gridgen.transport.jit import Arrays, entry, inlined, kernel
 from gridgen.transport.lanes import COMPLEX_QUAD, DOUBLE, QUAD, Value, load, scalar, store
 from gridgen.transport.legs import CROWDED, Leg, draw_line, plan_leg
 from gridgen.transport.panels import predict_cost
@@ -54,13 +54,13 @@ class Setup(NamedTuple):
 
 
 @entry
-def transport_double(setup: Setup, starts: Starts, batch: Batch) -> None:
-    _transport(DOUBLE, setup, reference(starts), reference(batch))
+def transport_double(setup: Setup, starts: Arrays, batch: Arrays) -> None:
+    _transport(DOUBLE, setup, reference(Starts(*starts)), reference(Batch(*batch)))
 
 
 @entry
-def transport_quad(setup: Setup, starts: Starts, batch: Batch) -> None:
-    _transport(QUAD, setup, reference(starts), reference(batch))
+def transport_quad(setup: Setup, starts: Arrays, batch: Arrays) -> None:
+    _transport(QUAD, setup, reference(Starts(*starts)), reference(Batch(*batch)))
 
 
 @entry

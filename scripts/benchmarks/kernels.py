@@ -7,15 +7,19 @@ import numpy as np
 from gridgen.boundaries.prepared import tables_for
 from gridgen.system.model import System
 from gridgen.transport.collocation import assemble
+from gridgen.transport.estimate import Accuracy
+from gridgen.transport.feedback import Series
 from gridgen.transport.jit import entry
 from gridgen.transport.lanes import DOUBLE, real
 from gridgen.transport.quadrature import gauss_rules
+from gridgen.transport.references import Pinned
 from gridgen.transport.spectral import Stepper, make_stepper
-from gridgen.transport.stages import Series, advance
+from gridgen.transport.stages import Crossing, advance
+from gridgen.transport.state import make_state
 from gridgen.transport.tables import Equation
 
-BLOCKS = 2
-"""Of 8 nodes: the usual rule in double."""
+BLOCKS = 4
+"""Of 4 nodes: the usual rule in double."""
 
 
 @entry
@@ -26,25 +30,28 @@ def _panels(
     equation: Equation,
     slots: np.ndarray,
     stepper: Stepper,
-    ends: np.ndarray,
+    sheets: np.ndarray,
 ) -> None:
     functions, rules, sweep, feedback = equation.functions, stepper.rules, stepper.sweep, stepper.feedback
-    pair, series = (ends[0], ends[1]), Series(1e-34, n < 0)
+    ends, crossing = (
+        (sheets[0], sheets[1]),
+        Crossing(n, Series(0.0, False), Accuracy(0.0, 0.0, 0.0, False, 0.0), False),
+    )
     for _ in range(count):
         if is_real:
             assemble(real(DOUBLE), equation.entries, slots, stepper.nodes, n, sweep)
-            advance(real(DOUBLE), real(DOUBLE), functions, rules, n, pair, series, sweep, feedback)
+            advance(real(DOUBLE), real(DOUBLE), functions, rules, crossing, ends, sweep, feedback)
         else:
             assemble(DOUBLE, equation.entries, slots, stepper.nodes, n, sweep)
-            advance(DOUBLE, DOUBLE, functions, rules, n, pair, series, sweep, feedback)
+            advance(DOUBLE, DOUBLE, functions, rules, crossing, ends, sweep, feedback)
 
 
 def operations(equation: Equation, parts: int) -> int:
-    """Those of collocation.py on one panel of a canonical system, vectors only; a multiply-add is two."""
-    functions, nodes = equation.functions, 8 * BLOCKS
+    """Those of collocation.py on one panel of a canonical system, on the nodes only; a multiply-add is two."""
+    functions, nodes = equation.functions, 4 * BLOCKS
     feeds = functions.feeds[functions.stage[0] :]
     assembling = 2 * nodes * parts * len(equation.entries.source)
-    multiplying = 2 * nodes * parts**2 * len(functions.entry)
+    multiplying = nodes * parts * (2 * parts * len(functions.entry) + int((functions.scale != 1).sum()))
     to_the_end, to_the_nodes = 4 * nodes, nodes**2 + 3 * nodes // 2
     return assembling + multiplying + parts * (to_the_end * len(feeds) + to_the_nodes * int(feeds.sum()))
 
@@ -52,14 +59,17 @@ def operations(equation: Equation, parts: int) -> int:
 def time_panel(system: System, is_real: bool) -> tuple[int, float]:
     """The operations and CPU seconds of one panel, on random forms and values."""
     tables, random = tables_for(system), np.random.default_rng(0)
-    equation = tables.equation
-    stepper = make_stepper(tables.geometry, equation, gauss_rules(), 1e-16)
+    geometry, equation = tables.geometry, tables.equation
+    stepper, sheets = (
+        make_stepper(geometry, equation, gauss_rules(), 1e-16),
+        make_state(geometry, equation).sheets,
+    )
     stepper.nodes.forms[:] = random.uniform(-0.1, 0.1, stepper.nodes.forms.shape)
-    ends = random.normal(size=(2, len(equation.slot), 4)) * [1, 0, not is_real, 0]
+    sheets[0, : 1 if is_real else 3 : 2] = random.normal(size=sheets.shape[2])
     work = operations(equation, 1 if is_real else 2)
-    count, seconds = 1 + 10**9 // work, []
-    for _ in range(6):  # the first loads the machine code
+    count, seconds = 1 + 10**8 // work, []
+    for _ in range(60):  # the first loads the machine code
         began = time.process_time()
-        _panels(count, is_real, BLOCKS, equation, tables.geometry.forms.slot, stepper, ends)
+        _panels(count, is_real, BLOCKS, Pinned(equation), geometry.forms.slot, Pinned(stepper), sheets)
         seconds.append(time.process_time() - began)
     return work, min(seconds) / count

@@ -2,15 +2,14 @@
 
 import mpmath
 import numpy as np
-from numba import njit
 
-from gridgen.transport.jit import kernel
+from gridgen.transport.jit import entry
 from gridgen.transport.lanes import QUAD, fma, load, settle, sqrt, store, total
 from gridgen.transport.quadrature import MAX_BLOCKS, gauss_rules
 
 
-@kernel
-def _operations(numbers, out):
+@entry
+def _run(numbers, out):
     x, y = load(QUAD, numbers, 0), load(QUAD, numbers, 1)
     store(out, 0, x + y)
     store(out, 1, x - y)
@@ -21,18 +20,13 @@ def _operations(numbers, out):
     store(out, 6, total(x) + QUAD)
 
 
-@njit
-def _run(numbers, out):
-    _operations(numbers, out)
-
-
 def _exact(parts):
     return [mpmath.mpc(mpmath.mpf(a) + b, mpmath.mpf(c) + d) for a, b, c, d in parts.T]
 
 
 @mpmath.workdps(50)
 def test_complex_operations_hold_31_digits():
-    numbers, out = np.random.default_rng(1).normal(size=(2, 4, 8)), np.zeros((7, 4, 8))
+    numbers, out = np.random.default_rng(1).normal(size=(2, 4, 4)), np.zeros((7, 4, 4))
     numbers[:, 1::2] *= 2e-17 * numbers[:, ::2]
     numbers[0, :, 0], numbers[0, :, 1] = (-2, 0, 0, 0), (-2, 0, -0.0, 0)  # on the cut, the root is +i
     _run(numbers, out)
@@ -51,12 +45,12 @@ def test_rules_integrate_the_highest_power():
         nodes, weights = (
             [
                 mpmath.mpf(a) + b
-                for block in table.reshape(-1, 4, 4, 2, 8)[0, blocks - 1, :blocks]
+                for block in table.reshape(-1, 2, 4)[blocks * (blocks - 1) // 2 :][:blocks]
                 for a, b in block.T
             ]
             for table in (rules.nodes, rules.weights)
         )
-        degree = 16 * blocks - 2
+        degree = 8 * blocks - 2
         assert (
             abs(
                 sum(w * x**degree for x, w in zip(nodes, weights, strict=True)) - mpmath.mpf(2) / (degree + 1)

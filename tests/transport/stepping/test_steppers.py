@@ -4,12 +4,12 @@ import math
 from fractions import Fraction
 
 import mpmath
-import numba
 import numpy as np
 import pytest
 
 from gridgen.system.reader import read_system_data
 from gridgen.transport.arrays import split
+from gridgen.transport.jit import entry
 from gridgen.transport.references import Pinned
 from gridgen.transport.stepping.bulirsch_stoer import extrapolate
 from gridgen.transport.stepping.control import make_integrator
@@ -19,7 +19,7 @@ from gridgen.transport.stepping.scheme import LANES, QUAD
 from gridgen.transport.tables import build_tables
 
 
-@numba.njit
+@entry
 def run_round(work, k):
     if work.scheme.extrapolates:
         extrapolate(QUAD, work.equation, work.scheme, k, work.solution.values, work.stages)
