@@ -11,7 +11,7 @@ import numpy as np
 
 from gridgen.boundaries.checks import without
 from gridgen.boundaries.grid import BoundaryGrid
-from gridgen.boundaries.nearest import Chart, Finder, features, make_chart
+from gridgen.boundaries.nearest import NEAREST, Chart, Finder, features, make_chart
 from gridgen.boundaries.points import as_points
 from gridgen.boundaries.prepared import tables_for
 from gridgen.boundaries.source import load_system
@@ -115,19 +115,24 @@ def _cleaned(
 
 
 def _verified(system: System, engine: Engine, grid: BoundaryGrid) -> BoundaryGrid:
-    """Reach each point from a neighbour. A grid whose points disagree would make results depend on it."""
+    """Reach each point from its neighbours. A grid whose points disagree would make results depend on it."""
     finder, packed = Finder(system, engine.tables.factors, grid), pack_points(grid.points, grid.points_low)
     candidates, free = finder.candidates(grid.points)
+    others = without(candidates, np.arange(len(grid)))
     starts = engine.starts(packed, grid.values, grid.low, grid.errors)
-    batch = engine.run(starts, packed, without(candidates, np.arange(len(grid))), free, Goal(1e-10, 1e-14))
     values, errors = grid.values.reshape(len(grid), -1), grid.errors.reshape(len(grid), -1)
-    gap = np.abs(batch.high - values)
-    wrong = gap > 1e3 * (batch.errors + errors) + 1e-13 * np.abs(values).max(axis=1, keepdims=True)
-    if not wrong.any():
+    on_slice = (np.arange(len(grid)) < grid.given) | (grid.points.imag == grid.points[0].imag).all(axis=1)
+    # Off the real slice a cut can run between any two points, and the last choice is the defining line.
+    for choice in range(2 if on_slice.all() else NEAREST):
+        batch = engine.run(starts, packed, others[:, [choice]].copy(), free, Goal(1e-10, 1e-14))
+        gap = np.abs(batch.high - values)
+        wrong = gap > 1e3 * (batch.errors + errors) + 1e-13 * np.abs(values).max(axis=1, keepdims=True)
+        if wrong.any():
+            break
+    else:
         return grid
-    keep = (np.arange(len(grid)) < grid.given) | (grid.points.imag == grid.points[0].imag).all(axis=1)
-    if not keep.all():  # there are singularities off the real slice, so only straight lines are safe there
-        return _verified(system, engine, grid.subset(keep))
+    if not on_slice.all():  # there are singularities off it, so only straight lines are safe there
+        return _verified(system, engine, grid.subset(on_slice))
     point, slot = np.unravel_index(np.where(wrong, gap, 0).argmax(), gap.shape)
     master, order = divmod(int(slot), grid.values.shape[2])
     place = ", ".join(

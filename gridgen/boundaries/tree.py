@@ -63,7 +63,8 @@ def make_tree(points: np.ndarray) -> Tree:
     centred = points - points.mean(axis=0)
     axes[:, :count] = np.linalg.eigh(centred.T @ centred)[1][:, ::-1][:, :count]
     points = points @ axes[:, :count]
-    nodes, groups, boxes, children = [np.arange(len(points))], [], [], []
+    nodes, boxes, children = [np.arange(len(points))], [], []
+    groups: list[np.ndarray] = []
     for node in nodes:
         box, below = np.full((count, 2, 8), _FAR), np.zeros(8, int)
         for i, part in enumerate(_divide(points, node)):

@@ -45,7 +45,7 @@ class Emitter:
         return self.b.select(self.b.fcmp_ordered(">", x, y), x, y)
 
     def rough_log(self, x: Vector) -> Vector:
-        """The bits of a double, read as an integer, are a polygon through its logarithm; a parabola rounds it."""
+        """Read as an integer, a double is a polygon through its logarithm. A parabola rounds that off."""
         b, words = self.b, ir.VectorType(ir.IntType(64), self.width)
         upper = b.lshr(b.bitcast(x, words), ir.Constant(words, [32] * self.width))
         bits = b.sitofp(b.trunc(upper, ir.VectorType(ir.IntType(32), self.width)), self.type)

@@ -153,7 +153,7 @@ def _expand_precisely(kind: Value, c: np.ndarray, begin: int, degree: int, frame
 
 @inlined
 def at_nodes(kind: Value, frame: Frame, begin: int, degree: int, b: int) -> tuple[Value, Value]:
-    """In block b, the polynomial whose coefficients ``begin`` here, and its derivative by the rule's variable."""
+    """In block b, a polynomial and its derivative by the rule's variable."""
     t, stride, k = load(real(kind), frame.nodes, b), frame.local.shape[1], begin + max(degree, 0)
     value, derivative = cast(kind, load_parts(first(kind), frame.local, k, stride)), kind
     if degree > 0:

@@ -47,7 +47,7 @@ def _panels(
 
 
 def operations(equation: Equation, parts: int) -> int:
-    """Those of collocation.py on one panel of a canonical system, on the nodes only; a multiply-add is two."""
+    """Those of collocation.py at the nodes of one panel of a canonical system; a multiply-add is two."""
     functions, nodes = equation.functions, 4 * BLOCKS
     feeds = functions.feeds[functions.stage[0] :]
     assembling = 2 * nodes * parts * len(equation.entries.source)
