@@ -9,7 +9,8 @@ from typing import BinaryIO
 
 import numpy as np
 
-from gridgen.errors import GridgenError, InputError
+from gridgen.errors import InputError
+from gridgen.files import replacing
 from gridgen.system.codec import fingerprint
 from gridgen.system.model import System
 from gridgen.transport.arrays import split_complex
@@ -75,17 +76,8 @@ class BoundaryGrid:
         if not isinstance(target, str | os.PathLike):
             self._write(target)
             return
-        partial = Path(f"{os.fspath(target)}.{os.getpid()}.partial")
-        try:
-            with partial.open("w+b") as file:
-                self._write(file)
-                file.flush()
-                os.fsync(file.fileno())
-            partial.replace(target)
-        except OSError as error:
-            raise GridgenError(f"{target}: cannot write the boundary grid: {error.strerror}.") from error
-        finally:
-            partial.unlink(missing_ok=True)
+        with replacing(Path(target)) as draft, draft.open("w+b") as file:
+            self._write(file)
 
     def _write(self, target: BinaryIO) -> None:
         import h5py

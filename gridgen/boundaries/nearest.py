@@ -65,8 +65,7 @@ class Atlas(NamedTuple):
 
 
 def make_chart(system: System, factors: list[int]) -> Chart:
-    names = system.ring.names()[len(system.variables) :]
-    point = np.array([0j] * len(system.variables) + [complex(system.parameters[name]) for name in names])
+    point = np.array([0j] * len(system.variables) + [complex(value) for value in system.ring_parameters])
     table = tabulate([normalised(system.factors[f])[0] for f in factors], 0)
     return Chart(table, point, np.empty(len(table.parent), complex), np.empty(len(factors), complex))
 

@@ -16,11 +16,11 @@ from pathlib import Path
 import numpy as np
 
 from gridgen.errors import InputError
+from gridgen.files import replacing
 from gridgen.interpolation.grid import Grid
 from gridgen.interpolation.packing import join
 from gridgen.interpolation.piecewise import Piecewise
 from gridgen.interpolation.tensor import Tensor
-from gridgen.store.export import replacing
 
 FORMAT = 1
 MAGIC = b"GRIDGENC"

@@ -60,8 +60,7 @@ def find_surfaces(system: System, embeddings: Sequence[Embedding]) -> Surfaces:
             for row in embedding.exact
         ]
         variables = list(zip(parts[::2], parts[1::2], strict=True))
-        parameters = [system.parameters[name] for name in system.ring.names()[len(variables) :]]
-        factors = _substitute(system.factors, variables, parameters)
+        factors = _substitute(system.factors, variables, system.ring_parameters)
         divisors = [re.gcd(im) for re, im in factors]
         singular += divisors
         jumps += [im for _, im in variables]

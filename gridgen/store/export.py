@@ -1,18 +1,12 @@
-"""What all exports share: reading a grid in batches, and writing a file whole or not at all."""
+"""What all exports share: reading a grid in batches."""
 
 from __future__ import annotations
 
-import os
-import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
-from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
 
-from gridgen.errors import GridgenError
-from gridgen.store.folder import PARTIAL
 from gridgen.store.manifest import Manifest
 from gridgen.store.table import Layout
 
@@ -71,18 +65,3 @@ def axis_labels(manifest: Manifest) -> dict[str, list[Any]]:
     }
     used = {axis for column in manifest.results.columns.values() for axis in column.axes}
     return {axis: names for axis, names in labels.items() if axis in used}
-
-
-@contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """A draft to write, which becomes ``path`` once it is complete and on the disk."""
-    draft = path.with_name(f"{path.name}.{uuid.uuid4().hex[:8]}{PARTIAL}")
-    try:
-        yield draft
-        with draft.open("rb") as file:
-            os.fsync(file.fileno())
-        draft.replace(path)
-    except OSError as error:
-        raise GridgenError(f"{path}: cannot write the file ({error}). Make room, or name another.") from error
-    finally:
-        draft.unlink(missing_ok=True)

@@ -12,7 +12,8 @@ from typing import IO, Any, NamedTuple
 
 import numpy as np
 
-from gridgen.store.export import Source, batches, replacing, variant_labels
+from gridgen.files import replacing
+from gridgen.store.export import Source, batches, variant_labels
 from gridgen.store.manifest import Manifest
 
 _QUAD = Context(prec=33)

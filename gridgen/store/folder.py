@@ -14,9 +14,9 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from gridgen.errors import GridgenError, InputError
+from gridgen.files import PARTIAL
 
 Location = str | os.PathLike[str]
-PARTIAL = ".partial"
 
 
 class StorageError(GridgenError, OSError):

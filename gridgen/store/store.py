@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from gridgen.errors import GridgenError, InputError
+from gridgen.files import PARTIAL
 from gridgen.store.claim import HEARTBEATS
-from gridgen.store.folder import PARTIAL, Folder, Location, open_folder
+from gridgen.store.folder import Folder, Location, open_folder
 from gridgen.store.manifest import (
     LOCK,
     MANIFEST,

@@ -144,3 +144,8 @@ class System:
     """For a master, the roots it is odd under, where the source says so; the rest is derived."""
     analytic: bool = False
     """Whether the masters are known to be analytic wherever the variables' imaginary parts obey i0."""
+
+    @property
+    def ring_parameters(self) -> list[Exact]:
+        """The values of the generators that follow the variables in the ring."""
+        return [self.parameters[name] for name in self.ring.names()[len(self.variables) :]]

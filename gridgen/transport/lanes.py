@@ -34,9 +34,8 @@ class Lanes(types.Type):
         super().__init__(f"{'complex' if is_complex else 'real'}{'quad' if is_quad else ''}x{width}")
 
     def but(self, **changes: Any) -> Lanes:
-        return Lanes(
-            **{"width": self.width, "is_complex": self.is_complex, "is_quad": self.is_quad} | changes
-        )
+        fields: dict[str, Any] = {"width": self.width, "is_complex": self.is_complex, "is_quad": self.is_quad}
+        return Lanes(**fields | changes)
 
     def llvm(self) -> ir.Type:
         return ir.ArrayType(ir.VectorType(ir.DoubleType(), self.width), self.parts)

@@ -107,9 +107,7 @@ def build_tables(system: System, wanted: Collection[int] | None = None, graded: 
 
 def parameter_values(system: System) -> np.ndarray:
     """[parameter, 4], in the order of the ring."""
-    names = system.ring.names()[len(system.variables) :]
-    values = [system.parameters[name] for name in names]
-    return quads(part for value in values for part in value).reshape(-1, 4)
+    return quads(part for value in system.ring_parameters for part in value).reshape(-1, 4)
 
 
 def sparse(polynomial: Polynomial, scale: Fraction = Fraction(1)) -> Sparse:
