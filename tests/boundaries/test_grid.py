@@ -28,9 +28,11 @@ def grid(samples):
     return build_boundary_grid(BUBBLE, samples, size=100)
 
 
-def test_tree_finds_the_nearest_points():
+@pytest.mark.parametrize("features", [6, 300])
+def test_tree_finds_the_nearest_points(features):
     rng = np.random.default_rng(0)
-    points, targets = rng.normal(size=(777, 6)), rng.normal(size=(50, 6))
+    mixing = rng.normal(size=(6, features))
+    points, targets = rng.normal(size=(777, 6)) @ mixing, rng.normal(size=(50, 6)) @ mixing
     expected = np.argsort(((targets[:, None] - points) ** 2).sum(axis=2), axis=1)[:, :FOUND]
     assert (search(make_tree(points), targets) == expected).all()
 
