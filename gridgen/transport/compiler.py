@@ -13,11 +13,11 @@ from collections.abc import Callable
 from typing import Any
 
 import llvmlite.binding as llvm
-from numba.core import codegen, compiler, types
-from numba.core.registry import cpu_target
+from numba.core import caching, codegen, compiler, types
+from numba.core.registry import CPUDispatcher, cpu_target
 from numba.extending import intrinsic
 
-OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 _NEEDLESS = {"with_lifting", "inline_closure_likes", "inline_inlinables", "nopython_rewrites"}
 
 
@@ -66,8 +66,29 @@ class _Lean(compiler.Compiler):
         return [pipeline]
 
 
-class EntryCompiler(_Lean):
+class _EntryCompiler(_Lean):
     library_class = _Whole
+
+
+class _Cache(caching.FunctionCache):
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        """Without first setting up the compiler, which takes a second and is not needed to load code."""
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(sig, target_context)
+
+
+class Entry(CPUDispatcher):
+    """A kernel that Python calls. Loading it from the disk imports no numba extensions of other packages."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        options = _OPTIONS | {"nopython": True}
+        super().__init__(function, locals={}, targetoptions=options, pipeline_class=_EntryCompiler)
+
+    def enable_caching(self) -> None:
+        self._cache = _Cache(self.py_func)
+
+    def _compilation_chain_init_hook(self) -> None:
+        pass
 
 
 def inner(function: Callable[..., Any], inline: bool) -> Any:
@@ -77,7 +98,7 @@ def inner(function: Callable[..., Any], inline: bool) -> Any:
     def typer(typing_context: Any, *given: types.Type) -> Any:
         given = tuple(map(types.unliteral, given))
         if given not in compiled:
-            options = OPTIONS | {"nopython": True, "no_cpython_wrapper": True, "forceinline": inline}
+            options = _OPTIONS | {"nopython": True, "no_cpython_wrapper": True, "forceinline": inline}
             flags = cpu_target.options.parse_as_flags(compiler.Flags(), options)
             flags.no_compile = True
             compiled[given] = compiler.compile_extra(

@@ -24,7 +24,7 @@ import numpy as np
 from numba.core import event
 
 from gridgen.system.cache import cache_root
-from gridgen.transport.compiler import OPTIONS, EntryCompiler, inner
+from gridgen.transport.compiler import Entry, inner
 
 Arrays = tuple[np.ndarray, ...]
 """The fields of a named tuple. numba finds the type of a plain tuple a microsecond sooner."""
@@ -46,7 +46,7 @@ def inlined(function: Callable[..., Any]) -> Any:
 def entry(function: Callable[..., Any]) -> Any:
     """Compile a kernel that Python calls, and keep its machine code on disk."""
     folder = _cache_folder(Path(function.__code__.co_filename).parent)
-    dispatcher = numba.njit(pipeline_class=EntryCompiler, **OPTIONS)(function)
+    dispatcher = Entry(function)
     if folder is not None:
         previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)  # type: ignore[attr-defined]
         try:

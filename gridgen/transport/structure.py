@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable
-from graphlib import TopologicalSorter
+from contextlib import suppress
+from graphlib import CycleError, TopologicalSorter
 from typing import NamedTuple
 
 import numpy as np
@@ -104,6 +105,10 @@ def _stages(links: Links) -> list[tuple[list[int], bool]]:
 
 def _groups(links: Links) -> dict[int, int]:
     """For each function, the first of those that both need it and are needed by it."""
+    with suppress(CycleError):  # most equations have no such groups, and scipy is slow to import
+        TopologicalSorter({i: {column for _, column in links[i]} - {i} for i in links}).prepare()
+        return {i: i for i in links}
+
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
 
