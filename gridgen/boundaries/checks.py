@@ -1,4 +1,4 @@
-"""Comparing two computations of the same points."""
+"""Comparing and merging two computations of the same points."""
 
 from __future__ import annotations
 
@@ -8,6 +8,8 @@ import numpy as np
 
 from gridgen.boundaries.result import Result
 from gridgen.transport.status import Status
+
+_FEW = 0.04  # if more of its coefficients are within a digit of missing, a point is ill-conditioned
 
 
 def without(candidates: np.ndarray, used: np.ndarray) -> np.ndarray:
@@ -36,6 +38,24 @@ def reconcile(result: Result, where: np.ndarray, second: Result, rtol: float, at
         errors[where] = np.where(disagree, gap + other_errors, errors[where])
         missed = disagree & (errors[where] > atol + rtol * np.abs(values[where]))
         result.status[where[missed.any(axis=(1, 2))]] = Status.STARTS_DISAGREE
+
+
+def worth_redoing(result: Result, where: np.ndarray, rtol: float, atol: float) -> np.ndarray:
+    """Masks [point, slot] of the masters that miss the tolerance; all of them at an ill-conditioned point."""
+    errors = result.errors[where].reshape(len(where), -1)
+    bounds = atol + rtol * np.abs(result.values[where]).reshape(errors.shape)
+    wanted: np.ndarray = ~(errors <= bounds)
+    wanted[(10 * errors > bounds).mean(axis=1) > _FEW] = True
+    return wanted
+
+
+def complete(part: Result, known: np.ndarray, whole: Result, where: np.ndarray) -> None:
+    """Fill the masters outside the masks ``known`` [point, slot] from the points ``where`` of ``whole``."""
+    lacking = ~known.reshape(part.values.shape)
+    np.copyto(part.values, whole.values[where], where=lacking)
+    np.copyto(part.errors, whole.errors[where], where=lacking)
+    if part.low is not None:
+        part.low[lacking] = 0
 
 
 def round_to_double(result: Result, rtol: float, atol: float) -> None:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gridgen.boundaries import limits
-from gridgen.boundaries.checks import reconcile, round_to_double, without
+from gridgen.boundaries.checks import complete, reconcile, round_to_double, without, worth_redoing
 from gridgen.boundaries.grid import BoundaryGrid
 from gridgen.boundaries.nearest import Finder
 from gridgen.boundaries.points import as_points
@@ -23,7 +23,7 @@ from gridgen.boundaries.variants import Variants
 from gridgen.errors import InputError
 from gridgen.system.codec import decode_system, encode_system, fingerprint
 from gridgen.system.model import System
-from gridgen.transport.ends import Starts
+from gridgen.transport.ends import EVERYTHING, Starts
 from gridgen.transport.engine import Engine, Goal, pack_points
 from gridgen.transport.outputs import Outputs
 from gridgen.transport.routes import BENT
@@ -169,6 +169,8 @@ class Evaluator:
         self._starts = self._engine.starts(points, grid.values, grid.low, grid.errors)
 
     def _targets(self, high: np.ndarray, low: np.ndarray | None) -> _Targets:
+        if low is None:
+            return _Targets._make(self._finder.locate(np.ascontiguousarray(high, complex)))
         return _Targets(pack_points(high, low), *self._finder.candidates(high))
 
     def _evaluate(self, targets: _Targets, goal: Goal) -> Result:
@@ -183,13 +185,22 @@ class Evaluator:
         return result
 
     def _refine(self, result: Result, targets: _Targets, goal: Goal) -> None:
-        """Redo the points that missed in quad: first for five more digits, then for all that it can give."""
+        """Redo the points that missed in quad: first for five more digits, then for all that it can give.
+
+        If just a few coefficients of a point missed, the first round integrates only what they depend on.
+        """
         redo = np.flatnonzero(result.status == Status.TOLERANCE_MISSED)
         for thorough in (False, True):
             if not redo.size:
                 break
             precise = goal._replace(quad=True, thorough=thorough, eager=False)
-            better = self._transport(self._starts, targets.take(redo), precise)
+            wanted = EVERYTHING
+            if self.method == "spectral" and not thorough:
+                wanted = worth_redoing(result, redo, self.rtol, self.atol)
+                wanted[:, self._outputs.slots if self._outputs else []] = True
+            better = self._transport(self._starts, targets.take(redo), precise, wanted)
+            if len(wanted):
+                complete(better, wanted, result, redo)
             # Where five more digits gained nothing, the start is the limit. Steppers aim no higher at first.
             hopeful = (better.errors < 0.01 * result.errors[redo]).any(axis=(1, 2))
             hopeful |= (self.method != "spectral") | (better.status > Status.TOLERANCE_MISSED)
@@ -234,10 +245,12 @@ class Evaluator:
             result.put(redo, self._evaluate(targets.take(redo), self._goal), np.ones(len(redo), bool))
         return result
 
-    def _transport(self, starts: Starts, targets: _Targets, goal: Goal) -> Result:
+    def _transport(
+        self, starts: Starts, targets: _Targets, goal: Goal, wanted: np.ndarray = EVERYTHING
+    ) -> Result:
         """All masters, of which those that are not wanted hold no meaning."""
         points = targets.points
-        high, low, errors, status, record = self._engine.run(starts, *targets, goal)[3:]
+        high, low, errors, status, record = self._engine.run(starts, *targets, goal, wanted)[3:8]
         shape = len(points), *self._shape
         quad = np.ones(len(points), np.bool_) if goal.quad else np.zeros(len(points), np.bool_)
         result = Result(

@@ -114,6 +114,10 @@ class Finder:
 
     def candidates(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The starts [point, choice], best first and ended by -1, and whether each point is in the tube."""
+        return self.locate(np.array(points, complex, order="C"))[1:]
+
+    def locate(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Contiguous complex points as the kernels' [point, variable, 4], and their ``candidates``."""
         if not hasattr(self._local, "atlas"):
             chart = _private(self._chart)
             ranking = make_ranking(self._points, chart.factors, len(chart.point))
@@ -121,8 +125,9 @@ class Finder:
                 Atlas(chart, *self._shared, np.empty(3 * len(chart.values)), make_search(), ranking)
             )
         found, free = np.empty((len(points), NEAREST + 1), np.int32), np.empty(len(points), np.bool_)
-        _find(self._local.atlas, np.array(points, complex, order="C"), found, free)
-        return found, free
+        packed = np.zeros((*points.shape, 4))
+        _find(self._local.atlas, points, packed, found, free)
+        return packed, found, free
 
 
 @entry
@@ -132,8 +137,10 @@ def _features(chart: Chart, points: np.ndarray, out: np.ndarray) -> None:
 
 
 @entry
-def _find(atlas: Atlas, points: np.ndarray, found: np.ndarray, free: np.ndarray) -> None:
+def _find(atlas: Atlas, points: np.ndarray, packed: np.ndarray, found: np.ndarray, free: np.ndarray) -> None:
     for p in range(len(points)):
+        for v in span(0, points.shape[1]):
+            packed[p, v, 0], packed[p, v, 2] = points[p, v].real, points[p, v].imag
         opposed, free[p] = _lean(atlas.tube, points[p])
         _place(atlas.chart, points[p], atlas.target)
         home, closest = -1, np.inf

@@ -87,6 +87,9 @@ class Sweep(NamedTuple):
     sizes: np.ndarray  # [entry, (B, B times its round-off in units)], squared
     columns: np.ndarray  # [function, (e, f)], squared
     sums: np.ndarray  # [function, 2]: of sizes times columns
+    needed: np.ndarray  # [entry]; cone.py narrows this and the next two, in quad only
+    last_link: np.ndarray  # [function]: the end of its links to earlier stages
+    feeds: np.ndarray
 
 
 def make_sweep(entries: Entries, functions: Functions) -> Sweep:
@@ -103,6 +106,9 @@ def make_sweep(entries: Entries, functions: Functions) -> Sweep:
         sizes=aligned(2 * distinct),
         columns=aligned(2 * count),
         sums=aligned(2 * count),
+        needed=np.ones(distinct, np.bool_),
+        last_link=functions.first_inner.copy(),
+        feeds=functions.feeds.copy(),
     )
 
 
@@ -148,6 +154,8 @@ def _assemble_blocks(kind: Value, entries: Entries, n: int, b: int, k: int, swee
     out, sizes, sources, end = sweep.entries, sweep.sizes, entries.source, 0
     for i in span(0, len(entries.first_term) - 1):
         sums, size, begin, end = (kind, kind, kind, kind), TWO, end, at(entries.first_term, i + 1)
+        if is_quad(kind) and not sweep.needed[entries.forms + i]:
+            continue
         for t in span(begin, end):
             c, source = load_parts(first(real(kind)), entries.coefficient, t, len(sources)), at(sources, t)
             sums = _add_products(kind, k, (c, c, c, c), out, source * n + b, sums)
@@ -202,10 +210,11 @@ def multiply(
 ) -> None:
     """For each function of a stage, the sum of entry times column: over its ``inner`` links or the others."""
     begin, end, b = at(functions.stage, stage), at(functions.stage, stage + 1), 0
-    links = functions.first_link[begin:end], functions.first_inner[begin:end]
+    links = functions.first_link[begin:end], sweep.last_link[begin:end]
     sums = sweep.sums[2 * begin :]
     if inner:  # the squares are not needed, and go where ``integrate`` overwrites them
-        links, sums = (links[1], functions.first_link[begin + 1 : end + 1]), sweep.tails[2 * begin :]
+        links = functions.first_inner[begin:end], functions.first_link[begin + 1 : end + 1]
+        sums = sweep.tails[2 * begin :]
     while b < n:
         k = _chunk(kind, n - b)
         if is_quad(kind):
@@ -255,7 +264,6 @@ def _multiply_blocks(
 def integrate(
     kind: Value,
     rules: Rules,
-    feeds: np.ndarray,
     rows: tuple[int, int],
     n: int,
     integrands: np.ndarray,
@@ -264,22 +272,21 @@ def integrate(
 ) -> None:
     """Integrate some functions over the panel, and from their values ``before`` it to the nodes."""
     if is_quad(kind) or n > 4:
-        _integrate_rows(kind, rules, feeds, rows, n, integrands, before, sweep)
+        _integrate_rows(kind, rules, rows, n, integrands, before, sweep)
     elif n == 1:
-        _integrate_rows(kind, rules, feeds, rows, 1, integrands, before, sweep)
+        _integrate_rows(kind, rules, rows, 1, integrands, before, sweep)
     elif n == 2:
-        _integrate_rows(kind, rules, feeds, rows, 2, integrands, before, sweep)
+        _integrate_rows(kind, rules, rows, 2, integrands, before, sweep)
     elif n == 3:
-        _integrate_rows(kind, rules, feeds, rows, 3, integrands, before, sweep)
+        _integrate_rows(kind, rules, rows, 3, integrands, before, sweep)
     else:
-        _integrate_rows(kind, rules, feeds, rows, 4, integrands, before, sweep)
+        _integrate_rows(kind, rules, rows, 4, integrands, before, sweep)
 
 
 @inlined
 def _integrate_rows(
     kind: Value,
     rules: Rules,
-    feeds: np.ndarray,
     rows: tuple[int, int],
     n: int,
     integrands: np.ndarray,
@@ -297,7 +304,7 @@ def _integrate_rows(
         change = first(front(integral) + back(integral))
         store_parts(sweep.changes, i, sweep.changes.shape[1], change)
         store(sweep.tails, i, abs2(front(tail) + back(tail)))
-        if not feeds[i]:
+        if not sweep.feeds[i]:
             continue
         middle, b = cast(kind, settle(fma(change, 0.5, cast(change, value_at(before, i))))), 0
         while b < n:

@@ -44,6 +44,9 @@ from gridgen.transport.tables import Equation
 
 _OK, _MISSED = range(Status.TOLERANCE_MISSED + 1)
 
+EVERYTHING = np.zeros((0, 0), np.bool_)
+"""In place of the masks of wanted slots."""
+
 
 class Starts(NamedTuple):
     points: np.ndarray  # [start, variable, 4]
@@ -62,6 +65,7 @@ class Batch(NamedTuple):
     errors: np.ndarray
     status: np.ndarray
     record: np.ndarray  # [point, (start, route, panels, blocks)]
+    wanted: np.ndarray = EVERYTHING  # [point, slot]: in quad, a mask of those that must be right
 
 
 @kernel

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gridgen.system.model import System
-from gridgen.transport.ends import Batch, Starts
+from gridgen.transport.ends import EVERYTHING, Batch, Starts
 from gridgen.transport.legs import make_leg
 from gridgen.transport.quadrature import gauss_rules
 from gridgen.transport.references import Pinned
@@ -81,9 +81,18 @@ class Engine:
         return Starts(points, sheets, roots)
 
     def run(
-        self, starts: Starts, points: np.ndarray, candidates: np.ndarray, free: np.ndarray, goal: Goal
+        self,
+        starts: Starts,
+        points: np.ndarray,
+        candidates: np.ndarray,
+        free: np.ndarray,
+        goal: Goal,
+        wanted: np.ndarray = EVERYTHING,
     ) -> Batch:
-        """Transport to each of the points [point, variable, 4] from the cheapest of its candidates."""
+        """Transport to each of the points [point, variable, 4] from the cheapest of its candidates.
+
+        In quad, slots outside the masks ``wanted`` [point, slot] may be left with meaningless numbers.
+        """
         count, slots = len(points), len(self.tables.equation.origin)
         batch = (
             points,
@@ -94,14 +103,16 @@ class Engine:
             np.empty((count, slots)),
             np.empty(count, np.uint8),
             np.empty((count, 4), np.int32),
+            wanted,
         )
         transport = transport_quad if goal.quad else transport_double
-        transport(self._setup(goal), starts[:], batch)
+        transport(self._setup(goal, len(wanted) > 0), starts[:], batch)
         return Batch._make(batch)
 
-    def _setup(self, goal: Goal) -> Pinned:
+    def _setup(self, goal: Goal, narrowed: bool = False) -> Pinned:
+        """Scratch space that is narrowed to a cone stays so, and is kept apart."""
         known: dict[Any, Pinned] = self._local.__dict__
-        setup = known.get(goal)
+        setup = known.get((goal, narrowed))
         if setup is None:
             geometry, equation = self.tables.geometry, self.tables.equation
             truncation = min(1e-10, max(1e-16, 1e-6 * goal.rtol))
@@ -116,5 +127,5 @@ class Engine:
                 np.zeros((geometry.variables, 4)),
                 np.zeros(geometry.forms.roots, complex),
             )
-            setup = known[goal] = Pinned(Setup(geometry, equation, policy, work))
+            setup = known[goal, narrowed] = Pinned(Setup(geometry, equation, policy, work))
         return setup

@@ -58,7 +58,6 @@ class Feedback(NamedTuple):
     diagonal: np.ndarray  # a link for each
     factor: np.ndarray  # [function]: its a, or -1
     alone: np.ndarray  # [stage]: whether its functions feed only themselves
-    feeds: np.ndarray  # all true
     sweep: Sweep  # its values are m
     inverses: np.ndarray
     ends: np.ndarray  # a sheet of m at the panel's end; in place of the errors, |m|
@@ -84,7 +83,6 @@ def make_feedback(entries: Entries, functions: Functions, sweep: Sweep) -> Feedb
         diagonal=indices(diagonal),
         factor=factor,
         alone=np.array([single[a:b].all() for a, b in pairwise(functions.stage)], dtype=np.bool_),
-        feeds=feeds,
         sweep=own_sweep._replace(entries=sweep.entries),
         inverses=aligned(len(own_sweep.values)),
         ends=np.zeros((ROWS, padded(len(feeds)))),
@@ -108,7 +106,7 @@ def solve_diagonal(
         for b in span(0, n):
             entry = load(kind, sweep.entries, at(functions.entry, link) * n + b)
             store(sweep.integrands, d * n + b, scaled(entry, functions.scale[link]))
-    integrate(kind, rules, feedback.feeds, (0, count), n, sweep.integrands, feedback.zeros, sweep)
+    integrate(kind, rules, (0, count), n, sweep.integrands, feedback.zeros, sweep)
     for d in span(0, count):
         feedback.ends[ERRORS, d] = math.exp(sweep.changes[0, d])
     if series.damped:
@@ -174,7 +172,7 @@ def sum_series(
     begin, end, terms = at(functions.stage, stage), at(functions.stage, stage + 1), feedback.terms
     for term in span(0, 600 if series.damped else 64):
         source, start = (terms, feedback.zeros) if term else (sweep.integrands, before)
-        integrate(kind, rules, functions.feeds, (begin, end), n, source, start, sweep)
+        integrate(kind, rules, (begin, end), n, source, start, sweep)
         converged = True
         for i in span(begin, end):
             size = scalar(total(abs2(load(kind, sweep.values, i * n))))

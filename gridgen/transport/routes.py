@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gridgen.transport.cone import clear_outside, narrow
 from gridgen.transport.ends import Batch, Starts, load_start, report
 from gridgen.transport.jit import Arrays, entry, inlined, kernel
-from gridgen.transport.lanes import COMPLEX_QUAD, DOUBLE, QUAD, Value, load, scalar, store
+from gridgen.transport.lanes import COMPLEX_QUAD, DOUBLE, QUAD, Value, is_quad, load, scalar, store
 from gridgen.transport.legs import CROWDED, Leg, draw_line, plan_leg
 from gridgen.transport.panels import predict_cost
 from gridgen.transport.polynomials import size
@@ -83,6 +84,8 @@ def _transport(kind: Value, setup: Setup, starts: Starts, batch: Batch) -> None:
     for p in range(len(batch.points)):
         target, candidates, free = batch.points[p], batch.candidates[p], batch.free[p]
         state.effort[:] = 0
+        if is_quad(kind) and len(batch.wanted):
+            narrow(equation, batch.wanted[p], state.cone, work.stepper.sweep)
         status, start, route = _NON_FINITE, -1, STRAIGHT
         if _is_finite(target):
             status = _AMBIGUOUS if candidates[0] < 0 else _NO_PATH
@@ -192,6 +195,8 @@ def _travel(
     """Bring the state to the target, with principal roots. A plan with segments is ready in ``work``."""
     state, source = work.state, starts.points[start]
     load_start(starts, start, state)
+    if is_quad(kind):
+        clear_outside(state.cone, state.sheets[CURRENT])
     if _same(source, target):
         return _OK
     if route != STRAIGHT:

@@ -49,7 +49,7 @@ def advance(
             entry_kind, kind, functions, rules, s, n, before, series, sweep, feedback
         ):
             return False
-        integrate(kind, rules, functions.feeds, rows, n, sweep.integrands, before, sweep)
+        integrate(kind, rules, rows, n, sweep.integrands, before, sweep)
         _add_changes(kind, rows, ends, sweep.changes)
         if factored:
             scale(entry_kind, kind, feedback.factor[begin:end], n, feedback.sweep.values, begin, sweep.values)

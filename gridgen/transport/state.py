@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridgen.transport.arrays import aligned
+from gridgen.transport.cone import Cone, make_cone
 from gridgen.transport.flips import Flips, flip_roots
 from gridgen.transport.jit import inlined, kernel
 from gridgen.transport.lanes import FOUR, load, negate, scalar, store
@@ -29,6 +30,7 @@ class State(NamedTuple):
     sampled: np.ndarray  # [copy]: whether they stand for the errors
     results: np.ndarray  # a sheet: the functions, the derived coefficients and a zero
     variances: np.ndarray  # [function]: scratch for the derived coefficients
+    cone: Cone
 
 
 def make_state(geometry: Geometry, equation: Equation) -> State:
@@ -41,6 +43,7 @@ def make_state(geometry: Geometry, equation: Equation) -> State:
         sampled=np.zeros(4, np.bool_),
         results=aligned(ROWS * padded(width + len(equation.derived.slot))).reshape(ROWS, -1),
         variances=aligned(width),
+        cone=make_cone(equation),
     )
 
 
@@ -104,7 +107,7 @@ def sides_agree(equation: Equation, state: State) -> bool:
     current, other = state.sheets[CURRENT], state.sheets[OTHER]
     for i in span(0, len(equation.slot)):
         gap = modulus(scalar(value_at(current, i) - value_at(other, i)))
-        if not gap <= 100 * (current[ERRORS, i] + other[ERRORS, i]):
+        if state.cone.inside[i] and not gap <= 100 * (current[ERRORS, i] + other[ERRORS, i]):
             return False
         current[ERRORS, i] = max(current[ERRORS, i], gap)
     return True

@@ -9,7 +9,7 @@ import numpy as np
 from gridgen.errors import InputError
 from gridgen.system.model import System
 from gridgen.transport import routes
-from gridgen.transport.ends import Batch, Starts
+from gridgen.transport.ends import EVERYTHING, Batch, Starts
 from gridgen.transport.engine import Engine, Goal, pack_points
 from gridgen.transport.references import Pinned
 from gridgen.transport.state import make_state
@@ -63,7 +63,13 @@ class SteppingEngine(Engine):
         self._plain_tube = len(system.prescriptions) == np.count_nonzero(self._signs)
 
     def run(
-        self, starts: Starts, points: np.ndarray, candidates: np.ndarray, free: np.ndarray, goal: Goal
+        self,
+        starts: Starts,
+        points: np.ndarray,
+        candidates: np.ndarray,
+        free: np.ndarray,
+        goal: Goal,
+        wanted: np.ndarray = EVERYTHING,
     ) -> Batch:
         """Transport to each of the points [point, variable, 4] from the first candidate that reaches it."""
         count, method = len(points), self._methods[goal.quad]
