@@ -15,22 +15,28 @@ from gridgen.transport.engine import Goal
 from gridgen.transport.forms import Forms
 from gridgen.transport.jit import Arrays, entry, inlined, kernel
 from gridgen.transport.lanes import (
+    COMPLEX,
     FOUR,
+    ONE,
     QUAD,
     REAL_QUAD,
     Value,
+    abs2,
     at,
     cast,
     choose,
     fma,
+    larger,
     load,
+    load_parts,
     magnitude,
+    nonzero,
+    positive,
     settle,
     sqrt,
     store,
 )
 from gridgen.transport.loops import span
-from gridgen.transport.path import modulus
 from gridgen.transport.polynomials import NOISE, Polynomials, size, tabulate
 from gridgen.transport.principal import without_noise
 from gridgen.transport.references import Pinned
@@ -63,6 +69,7 @@ class Numbers(NamedTuple):
 class Setup(NamedTuple):
     table: Combinations
     coordinates: np.ndarray  # [variable or parameter, part, point]
+    failures: np.ndarray  # [point]: NaN where the masters have no value, else 0
     monomials: Numbers  # with their sizes
     polynomials: Numbers  # with their conditions: relative errors in units of double-double
     slots: Numbers  # of the forms, with their conditions
@@ -136,7 +143,7 @@ class Outputs:
             coordinates[self._variables :] = self._parameters[..., None]
             counts = len(table.polynomials.parent), len(table.polynomials.uses), table.forms.slots
             scratch = map(_numbers, (*counts, len(table.slot), len(table.known)))
-            self._local.setup = Pinned(Setup(table, coordinates, *scratch))
+            self._local.setup = Pinned(Setup(table, coordinates, np.zeros(4), *scratch))
         shape = len(points), *self.shape
         out = np.empty(shape, complex), np.empty(shape if goal.quad else (0, 0, 0), complex), np.empty(shape)
         _combine(
@@ -154,52 +161,50 @@ def _combine(
     goal: tuple[float, float, bool],
     out: Arrays,
 ) -> None:
-    masters, (rtol, atol, eager), (values, rests, errors) = Values(*given), goal, out
-    known, cells, missing = setup.table.known, setup.cells, complex(np.nan, np.nan)
+    masters, (values, rests, errors), cells = Values(*given), out, setup.cells
+    missed, singular = 0, 0
     for p in span(0, len(points)):
-        lane = p % 4
+        lane, precise = p % 4, len(rests) > 0
         if lane == 0:
             for k in span(0, min(4, len(points) - p)):
                 _gather(points, masters, p + k, k, setup)
             _evaluate(setup.table.polynomials, setup)
             _weigh(setup.table.forms, setup)
-            _sum(setup.table, len(rests) > 0, setup)
-        for output in span(0, values.shape[1]):
-            for k in span(0, values.shape[2]):
-                c = np.uint64(output * values.shape[2] + k)
-                value, error = (
-                    complex(cells.values[c, 0, lane], cells.values[c, 2, lane]),
-                    cells.bounds[c, lane],
-                )
-                exists = known[c] and error < np.inf and not np.isnan(masters.errors[p, 0])
-                values[p, output, k], errors[p, output, k] = (value, error) if exists else (missing, np.nan)
-                if len(rests):
-                    rest = complex(cells.values[c, 1, lane], cells.values[c, 3, lane])
-                    rests[p, output, k] = rest if exists else missing
-                if known[c] and status[p] <= _MISSED and not error <= atol + rtol * modulus(value):
-                    status[p] = _MISSED if exists else _SINGULAR
-            if eager and status[p] == _OK and _is_coarse(values[p, output], errors[p, output], rtol, atol):
-                status[p] = _MISSED
+            _sum(setup.table, precise, setup)
+            missed, singular = _judge(setup.table.known, values.shape[2], goal, cells)
+        if status[p] <= _MISSED:
+            status[p] = _SINGULAR if singular >> lane & 1 else max(status[p], _MISSED * (missed >> lane & 1))
+        high, low, bounds = values[p], rests[p * precise], errors[p]
+        for c in span(0, len(cells.bounds)):
+            store(high, c, load_parts(COMPLEX, cells.values, 16 * c + lane, 8))
+            store(bounds, c, load(ONE, cells.bounds, 4 * c + lane))
+            if precise:
+                store(low, c, load_parts(COMPLEX, cells.values, 16 * c + 4 + lane, 8))
         for slot in span(0, masters.low.shape[1] * (len(masters.low) > len(rests))):
             masters.errors[p, slot] += 2.0**-52 * size(masters.high[p, slot]) * (masters.low[p, slot] != 0)
 
 
 @inlined
-def _is_coarse(values: np.ndarray, errors: np.ndarray, rtol: float, atol: float) -> bool:
-    """Whether an output misses the tolerance with atol relative to its largest order."""
-    largest, excess = 0.0, 0.0
-    for k in span(0, len(values)):
-        if errors[k] >= 0:  # not NaN
-            largest, excess = (
-                max(largest, size(values[k])),
-                max(excess, errors[k] - rtol * modulus(values[k])),
-            )
-    return excess > atol * largest
+def _judge(
+    known: np.ndarray, orders: int, goal: tuple[float, float, bool], cells: Numbers
+) -> tuple[int, int]:
+    """As bits, the points with an output that misses the tolerance, and those with one that has no value."""
+    (rtol, atol, eager), missed, undefined = goal, 0, FOUR
+    for begin in range(0, len(known), orders):
+        largest, excess = FOUR, FOUR
+        for c in span(begin, begin + orders):
+            if known[c]:
+                value, error = _get(cells, c)
+                largest, undefined = larger(magnitude(value), largest), undefined + 0.0 * error
+                excess = larger(error - rtol * sqrt(abs2(value)), excess)
+        missed |= positive(excess - atol) | positive(excess - atol * largest) * eager
+    return missed, nonzero(undefined)
 
 
 @inlined
 def _gather(points: np.ndarray, masters: Values, p: int, lane: int, setup: Setup) -> None:
     values, errors = setup.masters.values, setup.masters.bounds
+    setup.failures[lane] = np.nan if np.isnan(masters.errors[p, 0]) else 0.0
     for v in span(0, points.shape[1]):
         for part in range(4):
             setup.coordinates[v, part, lane] = points[p, v, part]
@@ -270,9 +275,9 @@ def _weigh(forms: Forms, setup: Setup) -> None:
 
 @kernel
 def _sum(table: Combinations, precise: bool, setup: Setup) -> None:
-    first = table.forms.inverses - len(table.forms.rational)
+    first, missing = table.forms.inverses - len(table.forms.rational), QUAD + complex(np.nan, np.nan)
     for cell in span(0, len(table.known)):
-        value, error = QUAD, FOUR
+        value, error = QUAD, load(FOUR, setup.failures, 0) + (0.0 if table.known[cell] else np.nan)
         for t in span(at(table.first_term, cell), at(table.first_term, cell + 1)):
             weight, condition = _get(setup.slots, first + at(table.weight, t))
             master, uncertainty = _get(setup.masters, at(table.master, t))
@@ -283,4 +288,5 @@ def _sum(table: Combinations, precise: bool, setup: Setup) -> None:
                 magnitude(weight), uncertainty + 2.0**-103 * (1.0 + condition) * magnitude(master), error
             )
         value = settle(value)
-        _put(setup.cells, cell, value, error if precise else error + rounding(value))
+        error = error if precise else error + rounding(value)
+        _put(setup.cells, cell, choose(error - np.inf, value, missing), error + 0.0 * error)
