@@ -124,7 +124,7 @@ def _choose_detours(zeros: Zeros, count: int, origin: int, path: Path) -> int:
         for k in span(0, count):
             if k != j and (side[k] != side[j] or side[j] == UNKNOWN or not 0 < z[k].real < 1):
                 room = min(room, 0.45 * modulus(z[k] - x))
-        if room < 1e-14 * x:
+        if max(room, abs(z[j].imag)) < 1e-14 * x:
             return -1
         if abs(z[j].imag) < 0.25 * room:
             radius[j] = to_end if room > 0.85 * to_end else room

@@ -219,8 +219,12 @@ def _aberth_lanes(c: np.ndarray, begin: int, degree: int, z: np.ndarray) -> bool
 
 @kernel
 def _aberth(c: np.ndarray, begin: int, degree: int, z: np.ndarray, precise: bool) -> bool:
-    """Aberth's iteration, cubically convergent; a step is judged against the gap to the next zero."""
-    for _ in span(0, 100 if precise else 25):
+    """Aberth's iteration, cubically convergent; a step is judged against the gap to the next zero.
+
+    Seen from afar, a factor's zeros form a cluster that no precision resolves. After the iterations that it
+    takes to close in on one, its size need only be small against its distance from the line.
+    """
+    for iteration in span(0, 100 if precise else 25):
         converged = True
         for j in span(0, degree):
             if precise:
@@ -238,6 +242,8 @@ def _aberth(c: np.ndarray, begin: int, degree: int, z: np.ndarray, precise: bool
             step = _divide(value, derivative - value * repulsion)
             z[j] -= step
             settled = size(step) * crowding < (1e-6 if precise else 1e-2) or size(step) < 4e-16 * size(z[j])
+            if iteration >= 25:
+                settled |= size(step) < 1e-3 * size(z[j] - min(max(z[j].real, 0.0), 1.0))
             converged = converged and settled
         if converged:
             return True

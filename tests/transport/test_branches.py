@@ -150,3 +150,19 @@ def test_flip_that_is_no_symmetry_is_flagged():
     assert_power(
         power("1 + r", {"x": "1"}, {"x": "+"}, roots={"r": "x"}), [-3.0], cmath.log((1 + 3**0.5 * 1j) / 2)
     )
+
+
+@pytest.mark.parametrize("x", [-0.5, -3.0, -31.9, -1000.0])
+@pytest.mark.parametrize("start", [1, 2, 3])
+def test_complex_zeros_right_above_a_real_one_do_not_pinch(start, x):
+    system = power("x*(100*x^2 + 1)", {"x": str(start)}, {"x": "+"})
+    assert_power(system, [x], math.log(-x * (100 * x * x + 1) / (start * (100 * start**2 + 1))) + PI)
+
+
+@pytest.mark.parametrize("degree", [3, 4, 5, 8])
+def test_zeros_that_merge_as_seen_from_a_far_target(degree):
+    system = power(f"x^{degree} + x + 3", {"x": "1"}, {"x": "+"})
+    for x in np.logspace(4, 16, 25):
+        result = Evaluator(system)([x])
+        assert result.status[0] == Status.OK
+        assert result.values[0, 0] == pytest.approx(exponential(math.log((x**degree + x + 3) / 5)), rel=1e-12)
