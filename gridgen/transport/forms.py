@@ -109,7 +109,7 @@ def evaluate_forms(
     False if the panel is too long to follow a root.
     """
     n = panel.blocks
-    set_frame(kind, panel, rules, block, line, nodes.frame)
+    set_frame(kind, panel, rules, forms.factors, block, line, nodes.frame)
     _factors(kind, forms, block, line.degree, n, nodes)
     for root in span(0, forms.roots):
         _take_steps(kind, forms, root, root + 1, n, nodes)

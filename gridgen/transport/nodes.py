@@ -71,8 +71,10 @@ def make_frame(polynomials: Polynomials) -> Frame:
 
 
 @kernel
-def set_frame(kind: Value, panel: Panel, rules: Rules, block: np.ndarray, line: Line, frame: Frame) -> None:
-    """Lay the nodes, and expand every polynomial."""
+def set_frame(
+    kind: Value, panel: Panel, rules: Rules, factors: int, block: np.ndarray, line: Line, frame: Frame
+) -> None:
+    """Lay the nodes, and expand every polynomial; the first ones are ``factors``."""
     begin, end = cast(COMPLEX_QUAD, panel.begin), cast(COMPLEX_QUAD, panel.end)
     centre, half = (begin + end) * 0.5, (end - begin) * 0.5
     if panel.node_map != CENTRED:
@@ -93,12 +95,11 @@ def set_frame(kind: Value, panel: Panel, rules: Rules, block: np.ndarray, line: 
         middle = _expand(kind, kind, c, 4 * origin, degree, frame)
         if not is_quad(kind) and powers > 4 * middle:
             middle = _expand_precisely(kind, c, 4 * origin, degree, frame)
-        condition = terms / max(powers, 1e-290)
-        if panel.axis == 1:  # on the origin a factor may vanish exactly, which loses nothing
-            condition = condition if middle else 1.0
-        elif is_quad(kind):
-            condition += powers / max(middle, 1e-16 * powers, 1e-290)
-        frame.conditions[p] = condition
+        if p >= factors:  # the others may pass through zero, and count by their size on the whole panel
+            middle = scalar(total(magnitude(load_parts(kind, frame.local, 4 * origin, stride))))
+        # On the origin a factor may vanish exactly, which loses nothing.
+        exact = line.degree[p] < 0 or (panel.axis == 1 and middle == 0)
+        frame.conditions[p] = 1.0 if exact else terms / max(middle, 1e-40 * terms, 1e-290)
 
 
 @inlined

@@ -7,6 +7,8 @@ A real radicand with a tiny i0 on a coordinate keeps that side, as round-off sca
 
 from __future__ import annotations
 
+import cmath
+
 import numpy as np
 
 from gridgen.transport.forms import Forms
@@ -29,7 +31,9 @@ from gridgen.transport.lanes import (
     sqrt,
 )
 from gridgen.transport.loops import span
-from gridgen.transport.polynomials import NOISE, Line, coefficient, size
+from gridgen.transport.polynomials import NOISE, Line, coefficient, rounded, size
+from gridgen.transport.sides import ABOVE, side_of
+from gridgen.transport.tables import Geometry
 
 
 @inlined
@@ -60,3 +64,36 @@ def principal_root(forms: Forms, block: np.ndarray, line: Line, root: int) -> co
         value = without_noise(value, ONE + condition, forms.involves[root], line.origin)
     root_value: complex = scalar(sqrt(high(value)))
     return root_value
+
+
+@kernel
+def mend_branch_points(
+    geometry: Geometry, line: Line, point: np.ndarray, monomials: np.ndarray, roots: np.ndarray
+) -> None:
+    """Give the ``roots`` that vanish or diverge on the origin their direction just beside it, at v > 0.
+
+    Values on a branch point are the limit from a positive radicand, so a negative one follows its i0.
+    ``point`` and ``monomials`` are scratch for the votes.
+    """
+    forms, c = geometry.forms, line.coefficients
+    for r in span(0, forms.roots):
+        if 0 < size(roots[r]) < np.inf:
+            continue
+        for v in span(0, len(point)):
+            point[v] = scalar(load(COMPLEX_QUAD, line.origin, v))
+        radicand, turns, prescribed = complex(forms.radicand_scale[r, 0]), 0, True
+        for j in span(at(forms.first_power, r), at(forms.first_power, r + 1)):
+            f, power, order = at(forms.base, j), at(forms.power, j), 0
+            begin = 4 * at(geometry.polynomials.block, f)
+            while order < line.degree[f] and rounded(c, begin + order) == 0:
+                order += 1
+            lead = rounded(c, begin + order) * (1 / size(rounded(c, begin + order)))
+            for _ in span(0, abs(power)):
+                radicand *= lead if power > 0 else lead.conjugate()
+            if order:
+                side = side_of(geometry.votes, f, lead, point, monomials)
+                prescribed &= order == 1 and abs(side) == 1
+                turns += power if side == ABOVE else -power
+        roots[r] = cmath.sqrt(complex(radicand.real, radicand.imag + 0.0))
+        if prescribed and radicand.imag == 0 and radicand.real < 0 and turns % 4 == 1:
+            roots[r] = -roots[r]

@@ -17,7 +17,7 @@ from gridgen.transport.lanes import COMPLEX_QUAD, DOUBLE, QUAD, Value, is_quad, 
 from gridgen.transport.legs import CROWDED, Leg, draw_line, plan_leg
 from gridgen.transport.panels import predict_cost
 from gridgen.transport.polynomials import size
-from gridgen.transport.principal import principal_root
+from gridgen.transport.principal import mend_branch_points, principal_root
 from gridgen.transport.references import reference
 from gridgen.transport.spectral import Stepper, follow_leg
 from gridgen.transport.state import CURRENT, State, align_roots
@@ -193,7 +193,7 @@ def _travel(
     work: Work,
 ) -> int:
     """Bring the state to the target, with principal roots. A plan with segments is ready in ``work``."""
-    state, source = work.state, starts.points[start]
+    state, leg, source = work.state, work.leg, starts.points[start]
     load_start(starts, start, state)
     if is_quad(kind):
         clear_outside(state.cone, state.sheets[CURRENT])
@@ -204,16 +204,17 @@ def _travel(
     for part in range(route == STRAIGHT, 2):
         if plan[0] <= 0:
             other = source if route == STRAIGHT else work.waypoint
-            plan = plan_leg(geometry, target if part else source, other, part == 1, work.leg)
+            plan = plan_leg(geometry, target if part else source, other, part == 1, leg)
+        if part == 0:
+            mend_branch_points(geometry, leg.line, leg.point, leg.monomials, state.phases[CURRENT])
         status = (
-            _NO_PATH
-            if plan[0] < 0
-            else follow_leg(kind, geometry, equation, work.leg, plan, work.stepper, state)
+            _NO_PATH if plan[0] < 0 else follow_leg(kind, geometry, equation, leg, plan, work.stepper, state)
         )
         if status != _OK:
             return status
         plan = (0, 0)
-    _roots_at_origin(geometry, work.leg, work.roots)
+    _roots_at_origin(geometry, leg, work.roots)
+    mend_branch_points(geometry, leg.line, leg.point, leg.monomials, work.roots)
     return _OK if align_roots(equation.flips, state, CURRENT + 0, work.roots) else _ROOT_SIGN
 
 

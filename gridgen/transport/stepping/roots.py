@@ -9,7 +9,6 @@ The product only picks the sign. The digits come from the radicand, whose zeros 
 
 from __future__ import annotations
 
-import cmath
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +17,7 @@ from gridgen.transport.forms import Forms
 from gridgen.transport.jit import inlined, kernel
 from gridgen.transport.lanes import Value, cast, conjugate, scalar, sqrt
 from gridgen.transport.loops import span
-from gridgen.transport.polynomials import rounded, size
+from gridgen.transport.polynomials import size
 from gridgen.transport.stepping.legs import Leg
 from gridgen.transport.stepping.scheme import DOUBLE
 from gridgen.transport.tables import Geometry
@@ -67,21 +66,3 @@ def root_phase(forms: Forms, leg: Leg, cuts: Cuts, root: int, v: Value) -> Value
             for _ in span(0, abs(forms.power[i] + 0)):
                 phase = phase * (factor if forms.power[i] > 0 else conjugate(factor))
     return phase
-
-
-@kernel
-def leave_branch_points(geometry: Geometry, leg: Leg, phases: np.ndarray) -> None:
-    """Roots that vanish or diverge at v = 0 set out as the principal ones."""
-    forms, coefficients = geometry.forms, leg.line.coefficients
-    for r in span(0, forms.roots):
-        if 0 < size(phases[r]) < np.inf:
-            continue
-        radicand = complex(forms.radicand_scale[r, 0])
-        for i in span(forms.first_power[r] + 0, forms.first_power[r + 1] + 0):
-            k = 4 * geometry.polynomials.block[forms.base[i]]
-            while rounded(coefficients, k) == 0:
-                k += 1
-            lead = rounded(coefficients, k) / size(rounded(coefficients, k))
-            for _ in span(0, abs(forms.power[i] + 0)):
-                radicand *= lead if forms.power[i] > 0 else lead.conjugate()
-        phases[r] = cmath.sqrt(complex(radicand.real, radicand.imag + 0.0))

@@ -12,7 +12,7 @@ from gridgen.transport.flips import flip_roots
 from gridgen.transport.jit import entry, inlined, kernel
 from gridgen.transport.lanes import COMPLEX_QUAD, Value, abs2, cast, is_quad, load, scalar, store
 from gridgen.transport.loops import span
-from gridgen.transport.principal import principal_root
+from gridgen.transport.principal import mend_branch_points, principal_root
 from gridgen.transport.references import reference
 from gridgen.transport.sheets import ERRORS, value_at
 from gridgen.transport.state import CURRENT, State
@@ -42,7 +42,7 @@ from gridgen.transport.stepping.legs import (
 from gridgen.transport.stepping.oneforms import evaluate_forms
 from gridgen.transport.stepping.paths import lay_path
 from gridgen.transport.stepping.polygon import Polygon
-from gridgen.transport.stepping.roots import lay_cuts, leave_branch_points
+from gridgen.transport.stepping.roots import lay_cuts
 from gridgen.transport.stepping.scheme import DOUBLE, QUAD
 from gridgen.transport.stepping.solution import Solution, exchange, read_out, set_out, spread, widen
 from gridgen.transport.stepping.staircase import Staircase, climb, place
@@ -126,6 +126,7 @@ def _follow_legs(kind: Value, traveller: Traveller, legs: int) -> int:
             piece = next_piece(piece, outcome)
     for r in span(0, len(principal)):
         principal[r] = principal_root(geometry.forms, geometry.polynomials.block, work.leg.line, r)
+    mend_branch_points(geometry, work.leg.line, work.leg.point, work.leg.monomials, principal)
     return _OK if _read(traveller, work.solution, principal, unit_of(kind), CURRENT + 0) else _ROOT_SIGN
 
 
@@ -138,7 +139,9 @@ def _follow_piece(kind: Value, traveller: Traveller, outward: bool) -> int:
     if singular and not outward and work.equation.functions.cyclic.any():
         return _SINGULAR  # errors could grow as a power of 1 / v; the Evaluator takes a limit instead
     if singular and outward:
-        leave_branch_points(work.geometry, work.leg, work.solution.roots)
+        mend_branch_points(
+            work.geometry, work.leg.line, work.leg.point, work.leg.monomials, work.solution.roots
+        )
     if singular:
         polygon.vertex[0] = _gap(work, unit_of(kind))
         if outward and not _bridge(kind, work, polygon.vertex[0]):
