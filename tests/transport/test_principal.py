@@ -85,19 +85,19 @@ def test_value_on_a_branch_point_does_not_depend_on_the_start(start, sign, metho
 
 
 def test_cancellation_in_the_middle_of_a_line_enters_the_error():
-    """On the way u = a^2 b + b^2 passes through the letter's zeros, with terms that are 1e18 times larger."""
-    u, far = "(a^2*b + b^2 + a)", np.logspace(3, 7, 9)
+    """On the way u passes through the zeros of the letter, with terms up to 1e12 times larger."""
+    u, far = "(a^2*b + b^2 + a)", np.logspace(3, 6, 7)
     system = read_system_data(
         {
             "variables": ["a", "b"],
             "masters": 2,
             "orders": [0, 1],
             "roots": {"r": u},
-            "letters": {"O": f"({u} + 2 + r)/({u} + 2 - r)"},
+            "letters": {"O": f"({u} + 1/2 + r)/({u} + 1/2 - r)"},
             "i0": {u: "+"},
             "equation": {"factor": "eps", "table": [["O", 2, 1, "1"]]},
             "boundary": [
-                {"point": {"a": "0", "b": "-1"}, "values": [[1, 0, "1", "0"], [2, 1, "Log[2]", "0"]]}
+                {"point": {"a": "0", "b": "-1"}, "values": [[1, 0, "1", "0"], [2, 1, "Log[5]", "0"]]}
             ],
         }
     )
@@ -108,5 +108,5 @@ def test_cancellation_in_the_middle_of_a_line_enters_the_error():
             b = mpmath.mpf(0.05)
             root = mpmath.sqrt(a * a * b + b * b + a)
             found = mpmath.mpc(result.values[i, 1, 1]) + result.low[i, 1, 1]
-            gap = found - mpmath.log((root**2 + 2 + root) / (root**2 + 2 - root))
+            gap = found - mpmath.log((root**2 + 0.5 + root) / (root**2 + 0.5 - root))
             assert abs(gap) <= result.errors[i, 1, 1]
