@@ -102,8 +102,8 @@ def add_up(
         error = choose(inside, sqrt(old + noise + truncation), FOUR)
         put_errors(ends[1], i, error)
         put_pairs(sweep.columns, i, abs2(0.5 * (errors_at(ends[0], i) + error)), size)
-        if accuracy.decay == 1:  # a true pole leaves coefficients that do not decay, and noise is amplified
-            truncation = truncation - 1e4 * (noise + inherited)
+        # No shorter panel gets below what is inherited. Next to a pole that is amplified.
+        truncation = truncation - (1e4 if accuracy.decay == 1 else 1.0) * (noise + inherited)
         worst, scale, finite = larger(truncation, worst), larger(terms + size, scale), finite + error
     most, largest = -scalar(least(negate(worst))), -scalar(least(negate(scale)))
     return most <= accuracy.tolerance**2 * largest and scalar(total(finite)) < np.inf

@@ -19,7 +19,6 @@ from gridgen.transport.estimate import Accuracy, add_up, mean_square, put_pairs
 from gridgen.transport.exponential import expm1
 from gridgen.transport.jit import kernel
 from gridgen.transport.lanes import (
-    FOUR,
     ONE,
     QUAD,
     TWO,
@@ -35,6 +34,7 @@ from gridgen.transport.lanes import (
     load,
     load_parts,
     negate,
+    positive,
     scalar,
     scaled,
     store,
@@ -45,6 +45,7 @@ from gridgen.transport.quadrature import Rules
 from gridgen.transport.sheets import ERRORS, ROWS, errors_at, padded, put, value_at
 
 _DAMPING = 0.25  # converges for residues down to -7
+_STEEPEST = 30.0  # m on a panel: it amplifies errors at the nodes, which later stages cannot see
 
 
 class Series(NamedTuple):
@@ -115,15 +116,15 @@ def solve_diagonal(
         exponent = load_parts(kind, sweep.changes, d, sweep.changes.shape[1])
         large = cast(QUAD, 1.0) + expm1(choose(exponent, negate(exponent), exponent), rules.factorials)
         put(feedback.ends, d, choose(exponent, 1.0 / large, large))
-    finite = FOUR
+    moderate = 15
     for j in span(0, count * n):
         x = load(kind, sweep.values, j)
         large = 1.0 + expm1(choose(x, negate(x), x), rules.factorials)  # which does not cancel
         small = 1.0 / large
         store(sweep.values, j, choose(x, small, large))
         store(feedback.inverses, j, choose(x, large, small))
-        finite = finite + abs2(large)
-    return bool(scalar(total(finite)) < 1e12)
+        moderate &= positive(_STEEPEST**2 - abs2(large))
+    return moderate == 15
 
 
 @kernel

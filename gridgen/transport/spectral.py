@@ -48,6 +48,7 @@ class Stepper(NamedTuple):
 
     pace: Pace
     tolerance: float
+    caution: float  # scales the truncation error that the Legendre coefficients suggest by themselves
     end_blocks: int  # of a panel that ends on a singular point
     rules: Rules
     nodes: Nodes
@@ -58,19 +59,23 @@ class Stepper(NamedTuple):
 
 
 def make_stepper(geometry: Geometry, equation: Equation, rules: Rules, truncation: float) -> Stepper:
-    """A stepper that aims at this relative truncation error on each panel."""
-    digits = -math.log10(truncation)
-    usual = min(MAX_BLOCKS, math.ceil(digits / 4.25))
-    orders = [
-        6.5,
-        *range(16, 8 * min(MAX_BLOCKS, usual + 2) + 1, 8),
-    ]  # of 4 nodes, less is believed
-    rhos = 10 ** (digits / np.array(orders))
+    """A stepper that aims at this relative truncation error on each panel.
+
+    Beyond dlog forms, solutions can be powers or exponentials. These grow on a panel's ellipse, so their
+    Legendre coefficients decay later than its size suggests.
+    """
     functions = equation.functions
+    growing = bool(functions.cyclic.any() or len(geometry.forms.rational))
+    digits = -math.log10(truncation) + 3 * growing
+    usual = min(MAX_BLOCKS, math.ceil(digits / 4.25))
+    # N nodes converge at the order 2N, but of 4 nodes less is believed.
+    orders = [6.5, *range(16, 8 * min(MAX_BLOCKS, usual + 2) + 1, 8)]
+    rhos = 10 ** (digits / np.array(orders))
     sweep = make_sweep(equation.entries, functions)
     return Stepper(
-        pace=Pace((rhos + 1 / rhos) / 2, usual, not functions.cyclic.any()),
-        tolerance=1e3 * truncation,
+        pace=Pace((rhos + 1 / rhos) / 2, usual, not growing),
+        tolerance=(1e2 if growing else 1e3) * truncation,
+        caution=20.0 if growing else 0.05,
         end_blocks=6 if digits < 20.5 else MAX_BLOCKS,
         rules=rules,
         nodes=make_nodes(geometry.forms, geometry.polynomials),
@@ -158,7 +163,7 @@ def _panel(
     sampled = (
         state.samples.shape[1] > 0 and rho > 1 and (stepper.coupled or not (alone or state.effort[0] == 1))
     )
-    surprise = 0.05 / min(rho, 10.0) ** 4 if n > 1 else 1 / min(rho, 300.0) ** 2
+    surprise = stepper.caution / min(rho, 10.0) ** 4 if n > 1 else 1 / min(rho, 300.0) ** 2
     accuracy = Accuracy(unit_of(kind), (1 / rho) ** (4 * n + 2), surprise, sampled, stepper.tolerance)
     crossing = Crossing(n, Series(1e-66 if is_quad(kind) else 1e-34, panel.axis == 1), accuracy, True)
     state.sampled[TRIAL] = sampled

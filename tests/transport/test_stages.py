@@ -58,3 +58,27 @@ def test_error_does_not_grow_with_the_panels_of_a_decaying_solution():
     result = Evaluator(system(rows, "1", ["Pi", "0"]), precision="double")([1e30])
     assert result.errors[0, 0, 0] < 1e-15
     assert abs(result.values[0, 1, 0] - np.pi * 1e-90) <= result.errors[0, 1, 0] < 1e-10 * np.pi * 1e-90
+
+
+@mpmath.workdps(40)
+def test_errors_hold_where_solutions_grow_exponentially():
+    """With y = 3 sqrt(x) - 3: cosh y, sinh y, and the integral of their sum over x."""
+    rows = [[1, 2, "3/(2*sqrt(x))"], [2, 1, "3/(2*sqrt(x))"], [3, 1, "1"], [3, 2, "1"]]
+    points = np.geomspace(1.01, 100, 300)
+    result = Evaluator(system(rows, "1", ["1", "0", "4/9"]))(points)
+    assert not result.status.any()
+    for i, x in enumerate(points):
+        y = 3 * mpmath.sqrt(x) - 3
+        for master, value in enumerate([mpmath.cosh(y), mpmath.sinh(y), mpmath.exp(y) * (2 * y + 4) / 9]):
+            assert abs(result.values[i, master, 0] - value) <= result.errors[i, master, 0]
+
+
+@pytest.mark.parametrize("power", [3, 5, 8])
+@mpmath.workdps(40)
+def test_errors_hold_after_a_steep_factor(power):
+    """x, then x / (p + 1) from a stage whose own solution is x^-p, then the integral of that over x."""
+    rows = [[1, 1, "1/x"], [2, 2, f"-{power}/x"], [2, 1, "1/x"], [3, 2, "1/x"]]
+    points, share = np.geomspace(1e-6, 1e6, 300), f"1/{power + 1}"
+    result = Evaluator(system(rows, "1", ["1", share, share]), precision="double")(points)
+    expected = np.array([[mpmath.mpf(x) / k for k in (1, power + 1, power + 1)] for x in points])
+    assert (np.abs(result.values[:, :, 0] - expected) <= result.errors[:, :, 0]).all()
