@@ -43,7 +43,7 @@ from gridgen.transport.lanes import (
 )
 from gridgen.transport.sheets import errors_at, put_errors, values_at
 
-_TERMS, _VALUE, _TAIL = 10.0, 2.0**-104, 4.0
+_TERMS, _VALUE = 10.0, 2.0**-104
 
 
 class Accuracy(NamedTuple):
@@ -52,6 +52,7 @@ class Accuracy(NamedTuple):
     unit: float  # of round-off
     decay: float  # rho^-(N + 2); 1 on a panel that ends on a singular point, which converges at half the rate
     surprise: float  # scales the decay that the coefficients themselves show
+    safety: float  # on the truncation
     local: bool  # whether to leave out all that is inherited, from before or from other functions
     tolerance: float  # the truncation error, relative to the stage's size, at which the panel is rejected
 
@@ -97,7 +98,7 @@ def add_up(
         )
         noise = (accuracy.unit * _TERMS) ** 2 * terms + _VALUE**2 * size
         seen = accuracy.surprise**2 * (tail / (terms + tail + 1e-290))
-        truncation = _TAIL**2 * tail * larger(seen, FOUR + accuracy.decay**2)
+        truncation = accuracy.safety**2 * tail * larger(seen, FOUR + accuracy.decay**2)
         old = FOUR if accuracy.local else abs2(load_parts(FOUR, carried, i, 0) + sqrt(inherited))
         error = choose(inside, sqrt(old + noise + truncation), FOUR)
         put_errors(ends[1], i, error)

@@ -45,10 +45,14 @@ def perturb(samples: np.ndarray, keep: bool, sheet: np.ndarray, noise: Noise, dr
 
 
 @kernel
-def measure(samples: np.ndarray, sheet: np.ndarray) -> None:
-    """Add the samples' size to the last panel's own errors."""
+def measure(samples: np.ndarray, panels: int, sheet: np.ndarray) -> None:
+    """Add the samples' size to the last panel's own errors.
+
+    On a long path the panels are alike and so are their errors, which then add up faster than at random.
+    """
+    weight = _SAFETY**2 / len(samples) * max(1.0, panels / 4)
     for i in range(0, sheet.shape[1], 4):
         squares = FOUR
         for j in span(0, len(samples)):
             squares = squares + abs2(values_at(samples[j], i))
-        put_errors(sheet, i, sqrt(abs2(errors_at(sheet, i)) + _SAFETY**2 / len(samples) * squares))
+        put_errors(sheet, i, sqrt(abs2(errors_at(sheet, i)) + weight * squares))

@@ -164,7 +164,9 @@ def _panel(
         state.samples.shape[1] > 0 and rho > 1 and (stepper.coupled or not (alone or state.effort[0] == 1))
     )
     surprise = stepper.caution / min(rho, 10.0) ** 4 if n > 1 else 1 / min(rho, 300.0) ** 2
-    accuracy = Accuracy(unit_of(kind), (1 / rho) ** (4 * n + 2), surprise, sampled, stepper.tolerance)
+    # In quad, no round-off estimate covers for the truncation of coupled functions.
+    safety = 100.0 if is_quad(kind) and stepper.coupled and rho > 1 else 4.0
+    accuracy = Accuracy(unit_of(kind), (1 / rho) ** (4 * n + 2), surprise, safety, sampled, stepper.tolerance)
     crossing = Crossing(n, Series(1e-66 if is_quad(kind) else 1e-34, panel.axis == 1), accuracy, True)
     state.sampled[TRIAL] = sampled
     if forms_are_real(kind, forms.slot, n, nodes.forms):
@@ -234,4 +236,4 @@ def _carry_samples(
             stepper.feedback,
         )
     perturb(new, True, own, stepper.noise, draw + 2)
-    measure(new, own)
+    measure(new, state.effort[0], own)

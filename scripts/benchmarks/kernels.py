@@ -35,7 +35,7 @@ def _panels(
     functions, rules, sweep, feedback = equation.functions, stepper.rules, stepper.sweep, stepper.feedback
     ends, crossing = (
         (sheets[0], sheets[1]),
-        Crossing(n, Series(0.0, False), Accuracy(0.0, 0.0, 0.0, False, 0.0), False),
+        Crossing(n, Series(0.0, False), Accuracy(0.0, 0.0, 0.0, 0.0, False, 0.0), False),
     )
     for _ in range(count):
         if is_real:
