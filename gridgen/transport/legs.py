@@ -16,7 +16,7 @@ from gridgen.transport.tables import Geometry
 from gridgen.transport.zeros import Zeros, find_zeros, make_zeros
 
 DEGENERATE, CROWDED = -1, -2
-"""Why a leg has no path: zeros pinch it, or one lies so near v = 1 that the line must be cut in two."""
+"""Why a leg has no path: zeros pinch it, or they lie so near v = 1 that the line must be cut in two."""
 
 
 class Leg(NamedTuple):
@@ -61,9 +61,11 @@ def plan_leg(
     count = find_zeros(block, geometry.forms.factors, line, zeros)
     if count < 0:
         return DEGENERATE, 0
+    left = 1.0  # of a factor's terms at v = 1, after they cancel
     for j in range(count):
         z = zeros.position[j]
-        if size(z - 1) < 1e-3:
+        left = (left if j and zeros.factor[j] == zeros.factor[j - 1] else 1.0) * min(1.0, size(z - 1))
+        if size(z - 1) < 1e-3 or left < 1e-12:
             return CROWDED, 0
         zeros.side[j] = ABOVE if z.imag < 0 else BELOW
         if z.imag == 0 and 0 < z.real < 1:

@@ -162,7 +162,11 @@ def test_complex_zeros_right_above_a_real_one_do_not_pinch(start, x):
 @pytest.mark.parametrize("degree", [3, 4, 5, 8])
 def test_zeros_that_merge_as_seen_from_a_far_target(degree):
     system = power(f"x^{degree} + x + 3", {"x": "1"}, {"x": "+"})
-    for x in np.logspace(4, 16, 25):
+    for x in np.logspace(1, 16, 31):
         result = Evaluator(system)([x])
+        with mpmath.workdps(30):
+            expected = exponential(mpmath.log((mpmath.mpf(x) ** degree + x + 3) / 5))
         assert result.status[0] == Status.OK
-        assert result.values[0, 0] == pytest.approx(exponential(math.log((x**degree + x + 3) / 5)), rel=1e-12)
+        assert np.all(
+            np.abs(result.values[0, 0] - expected) <= result.errors[0, 0] + 2e-16 * np.abs(expected)
+        )

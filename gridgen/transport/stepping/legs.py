@@ -79,9 +79,12 @@ def survey(geometry: Geometry, begin: np.ndarray, end: np.ndarray, piece: int, l
         if line.degree[f] < 0 or not _find_zeros(geometry, f, leg):
             return DEGENERATE
         count = leg.first[f + 1]
-    for j in span(0, count):
-        if size(leg.position[j] - 1) < _CROWDING:
-            return CROWDED
+    for f in span(0, geometry.forms.factors):
+        left = 1.0  # of its terms at v = 1, after they cancel
+        for j in span(leg.first[f] + 0, leg.first[f + 1] + 0):
+            left *= min(1.0, size(leg.position[j] - 1))
+            if size(leg.position[j] - 1) < _CROWDING or (piece == WHOLE and left < 1e-12):
+                return CROWDED
     return USABLE if _make_room(leg, count) else DEGENERATE
 
 
@@ -208,7 +211,7 @@ def _make_room(leg: Leg, count: int) -> bool:
             for k in span(0, count):
                 if k != j and opposes(leg, k, side[j]):
                     room = min(room, 0.45 * max(abs(e[k].real - x), abs(e[k].imag)))
-            if room < 1e-13 * x:
+            if max(room, abs(e[j].imag)) < 1e-13 * x:
                 return False
             leg.room[j] = room if abs(e[j].imag) < 0.25 * room else 0.0
     return True
