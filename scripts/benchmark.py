@@ -30,7 +30,7 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}; all by default")
     parser.add_argument("--cold", action="store_true", help="also compile into an empty cache")
     parser.add_argument("--brief", action="store_true", help="only the solvers that a target names")
-    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--rounds", type=int, default=9)
     parser.add_argument("--scale", type=float, default=1, help="a factor on the numbers of points")
     parser.add_argument("--job", type=int, default=10**6, help="the points that the boundary grid is for")
     given = parser.parse_args()
