@@ -99,7 +99,9 @@ def set_frame(
             middle = scalar(total(magnitude(load_parts(kind, frame.local, 4 * origin, stride))))
         # On the origin a factor may vanish exactly, which loses nothing.
         exact = line.degree[p] < 0 or (panel.axis == 1 and middle == 0)
-        frame.conditions[p] = 1.0 if exact else terms / max(middle, 1e-40 * terms, 1e-290)
+        # The line's round-off is the same on all panels, so passing a zero amplifies it less than it might.
+        fixed, passing = terms / max(powers, 1e-290), powers / max(middle, 1e-40 * powers, 1e-290)
+        frame.conditions[p] = 1.0 if exact else fixed + passing + 1e-3 * fixed * passing
 
 
 @inlined

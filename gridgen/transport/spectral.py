@@ -70,10 +70,11 @@ def make_stepper(geometry: Geometry, equation: Equation, rules: Rules, truncatio
     usual = min(MAX_BLOCKS, math.ceil(digits / 4.25))
     # N nodes converge at the order 2N, but of 4 nodes less is believed.
     orders = [6.5, *range(16, 8 * min(MAX_BLOCKS, usual + 2) + 1, 8)]
+    graded = not growing and digits < 30  # graded panels overestimate what cancels in a factor, tenfold
     rhos = 10 ** (digits / np.array(orders))
     sweep = make_sweep(equation.entries, functions)
     return Stepper(
-        pace=Pace((rhos + 1 / rhos) / 2, usual, not growing),
+        pace=Pace((rhos + 1 / rhos) / 2, usual, graded),
         tolerance=(1e2 if growing else 1e3) * truncation,
         caution=20.0 if growing else 0.05,
         end_blocks=6 if digits < 20.5 else MAX_BLOCKS,
