@@ -97,6 +97,7 @@ def set_frame(
             middle = _expand_precisely(kind, c, 4 * origin, degree, frame)
         if p >= factors:  # the others may pass through zero, and count by their size on the whole panel
             middle = scalar(total(magnitude(load_parts(kind, frame.local, 4 * origin, stride))))
+            powers = max(powers, middle)
         # On the origin a factor may vanish exactly, which loses nothing.
         exact = line.degree[p] < 0 or (panel.axis == 1 and middle == 0)
         # The line's round-off is the same on all panels, so passing a zero amplifies it less than it might.
