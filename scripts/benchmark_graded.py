@@ -34,12 +34,9 @@ PHASE_SPACE = {
 
 
 def seconds(evaluate: gridgen.Evaluator, points: np.ndarray) -> float:
-    times = []
-    for _ in range(5):
-        began = time.process_time()
-        evaluate(points)
-        times.append(time.process_time() - began)
-    return min(times)
+    began = time.process_time()
+    evaluate(points)
+    return time.process_time() - began
 
 
 def main() -> None:
@@ -68,7 +65,8 @@ def main() -> None:
         plain.output_errors + graded.output_errors + 1e-300
     )
     print(f"Graded and ungraded outputs differ by at most {np.nanmax(gap):.2f} of their errors.")
-    times = {name: seconds(evaluate, points) for name, evaluate in evaluators.items()}
+    rounds = [[seconds(evaluate, points) for evaluate in evaluators.values()] for _ in range(30)]
+    times = dict(zip(evaluators, np.min(rounds, axis=0), strict=True))
     for name, taken in times.items():
         print(f"| {name} | {1e6 * taken / len(points):.1f} µs | {times['ungraded'] / taken:.2f} |")
 
