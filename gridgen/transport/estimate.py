@@ -7,8 +7,8 @@ With B the integral of an entry's modulus over the panel, e a column's error and
     truncation = the integrand's last Legendre coefficients, extrapolated to degree 2N
 
 and the three add in quadrature. Errors of different columns are taken as independent, while those
-inherited on successive panels add up, since they come from the same start. The constants hold the
-safety factor; scripts/campaign_errors.py measures the coverage that they give.
+inherited on successive panels add up, since they come from the same start. The constants and
+``Accuracy`` hold the safety factors; scripts/campaign_errors.py measures the coverage that they give.
 """
 
 from __future__ import annotations

@@ -100,7 +100,7 @@ def make_feedback(entries: Entries, functions: Functions, sweep: Sweep) -> Feedb
 def solve_diagonal(
     kind: Value, functions: Functions, rules: Rules, n: int, series: Series, feedback: Feedback
 ) -> bool:
-    """The factors m at the end and, unless the series is damped, at the nodes. False if they are extreme."""
+    """The factors m at the end and, unless the series is damped, at the nodes. False if one is too steep."""
     sweep, count = feedback.sweep, len(feedback.diagonal)
     for d in span(0, count):
         link = at(feedback.diagonal, d)
