@@ -23,7 +23,7 @@ from gridgen.cli.main import app
 
 ROOT = Path(gridgen.__file__).parents[1]
 PICKLED_POINTS = [[-3.0, 1.0, 2.0], [2.5, 1.0, 2.0], [7.0, 1.0, 2.0]]
-_C_FOLDER = ROOT / "gridgen" / "interpolation" / "c"
+_LIBRARIES = ("interpolation/c/gridgen", "native/c/gridgen_eval", "native/c/gridgen_fallback")
 _FILE_ENDINGS = {"c", "h", "f90", "mod", "o", "a", "so", "git", "toml", "sif"}
 _POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 
@@ -78,20 +78,28 @@ def commands():
     return found
 
 
-def c_declarations():
-    text = re.sub(r"/\*.*?\*/", "", (_C_FOLDER / "gridgen.h").read_text(), flags=re.S)
+def library_files(ending):
+    """The headers or modules of the libraries that this release has."""
+    paths = [ROOT / "gridgen" / f"{library}.{ending}" for library in _LIBRARIES]
+    return [path for path in paths if path.exists()]
+
+
+def c_declarations(header):
+    text = re.sub(r"/\*.*?\*/", "", header.read_text(), flags=re.S)
     found = re.findall(r"^\w[\w *]*gridgen_\w+\([^)]*\)|GRIDGEN_\w+ = -?\d+", text, flags=re.M)
     return [" ".join(each.split()) for each in found]
 
 
-def fortran_declarations():
+def fortran_declarations(module):
     """The constants, the public and bound names, and each procedure with the types of its arguments."""
-    text = re.sub(r"&\s*", "", re.sub("!.*", "", (_C_FOLDER / "gridgen.f90").read_text()))
+    text = re.sub(r"&\s*", "", re.sub("!.*", "", module.read_text()))
     head, body = re.split(r"^contains$", text, flags=re.M)
+    # The plain subroutines after the module are all public.
+    plain = re.findall(r"^subroutine (\w+)", body, flags=re.M)
     found = re.findall(r"GRIDGEN_\w+ = -?\d+", head)
     for word, names in re.findall(r"^\s*(public|procedure) :: (.*)", head, flags=re.M):
         found += [f"{word} {name.strip()}" for name in names.split(",")]
-    public = {each.split()[-1] for each in found}
+    public = {*plain, *(each.split()[-1] for each in found)}
     for heading, name, arguments, rest in re.findall(
         r"^ *([\w() ]*?(?:function|subroutine) (\w+)\(([^)]*)\).*?)$(.*?)^ *end (?:function|subroutine)",
         body,
@@ -115,8 +123,8 @@ def record(names=None):
         "commands": commands(),
         "all": list(gridgen.__all__),
         "statuses": [f"{status.name} = {status.value}" for status in gridgen.Status],
-        "c": c_declarations(),
-        "fortran": fortran_declarations(),
+        "c": [each for header in library_files("h") for each in c_declarations(header)],
+        "fortran": [each for module in library_files("f90") for each in fortran_declarations(module)],
     }
 
 
