@@ -98,7 +98,7 @@ class Solver:
         self._mapping = invariant_map(system)
         self._has_flow = settings.precision != "double" and bool(system.loop and flow_family(system))
         moved = self._mapping.system if self._mapping else system
-        self._spectral = SpectralEngine(moved, self.engine.tables)
+        self._spectral = self._without_regions = SpectralEngine(moved, self.engine.tables)
         self._narrows = self.engine.compiled and settings.precision == "auto"
         self._narrower = Narrower(moved, self.engine.tables, self._outputs, self._narrows)
         self._guide = workspace.default_guide(varies=variants is not None)
@@ -115,7 +115,7 @@ class Solver:
         other = copy.copy(self)
         points = pack_points(grid.points, grid.points_low)
         other.starts = self.engine.starts(points, grid.values, grid.low, grid.errors)
-        other._regions = grid.regions
+        other._regions, other._spectral = grid.regions, self._without_regions
         if grid.regions:
             other._spectral = SpectralEngine(self._system, self.engine.tables, grid.regions)
         other._finder = Finder(self._system, self.engine.tables.factors, grid)

@@ -1,6 +1,7 @@
 """One straight panel across spurious zeros, and systems that tempt it to step over a threshold."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import mpmath
 import numpy as np
@@ -18,6 +19,7 @@ from testkit.systems import power
 DOUBLE = Goal(1e-10, 1e-14)
 REDO = Goal(1e-10, 1e-14, quad=True, thorough=False)
 AXIS = np.linspace(0.5, 1.5, 40)[:, None]
+RELEASED_GRID = Path(__file__).parents[2] / "boundaries" / "regions-format-1.h5"
 
 
 @pytest.fixture(autouse=True)
@@ -123,6 +125,25 @@ def test_an_evaluator_takes_the_shortcut_also_from_a_saved_grid(smooth, tmp_path
     assert not np.array_equal(short.errors, planned.errors)
     for result in (short, planned):
         assert abs(result.values[0, 2, 2] - mpmath.polylog(2, 1 - mpmath.mpf(1.07))) <= result.errors[0, 2, 2]
+
+
+def test_an_evaluator_forgets_the_regions_of_its_former_grid(smooth):
+    system, grid = smooth
+    grid = grid.subset(np.abs(grid.points[:, 0]) < 0.95)
+    plain = replace(grid, regions=None)
+    moved, fresh = (
+        Evaluator(system, boundaries=grid).starting_from(plain),
+        Evaluator(system, boundaries=plain),
+    )
+    assert np.array_equal(moved([1.07]).errors, fresh([1.07]).errors)
+
+
+def test_a_released_grid_with_regions_still_serves_its_system():
+    system, grid = tempting("0"), BoundaryGrid.load(RELEASED_GRID)
+    assert spurious_factors(system, grid.regions) == [["x - 1"]]
+    result = Evaluator(system, boundaries=grid)([1.07])
+    assert result.start[0] > 0 and result.status[0] == Status.OK
+    assert abs(result.values[0, 2, 2] - mpmath.polylog(2, 1 - mpmath.mpf(1.07))) <= result.errors[0, 2, 2]
 
 
 @pytest.mark.parametrize("residue", ["1e-3", "1e-14", "1e-18", "1e-24"])
