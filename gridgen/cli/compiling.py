@@ -15,8 +15,8 @@ from gridgen.cli.options import (
     RankOption,
     ScaleOption,
     VariantOption,
-    parse_variant,
 )
+from gridgen.cli.points import listed, named_values, parse_variant
 from gridgen.errors import InputError
 
 
@@ -73,13 +73,13 @@ def compile_command(
         raise InputError("--boundaries fits one system. Compile each by itself, into the same folder.")
     toolchain = Toolchain()
     target = choose_cpu(cpu, toolchain)
-    names = only and [name.strip() for listed in only for name in listed.split(",")]
+    names = listed(only)
     run = _given(method=method, precision=precision, rtol=rtol, atol=atol, graded=graded)
-    run |= _given(outputs=names or None, max_order=max_order, rank=rank, mu2=mu2, convention=convention)
+    run |= _given(outputs=names, max_order=max_order, rank=rank, mu2=mu2, convention=convention)
     momenta = _given(
         masses_squared=None if masses_squared is None else masses_squared.split(","),
-        fixed=_assignments(fixed, "--fixed"),
-        invariants=_assignments(invariant, "--invariant"),
+        fixed=named_values(fixed or (), "--fixed") or None,
+        invariants=named_values(invariant or (), "--invariant") or None,
     )
     variants = [parse_variant(text) for text in variant] if variant else None
     choices = Choices(run, variants, boundaries, size, momenta)
@@ -107,14 +107,6 @@ def compile_command(
 
 def _given(**options: Any) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value is not None}
-
-
-def _assignments(texts: list[str] | None, option: str) -> dict[str, str] | None:
-    pairs = [text.partition("=") for text in texts or ()]
-    given = {name.strip(): value for name, equals, value in pairs if equals}
-    if len(given) < len(pairs):
-        raise InputError(f"{option}: write NAME=VALUE, once for each variable.")
-    return given or None
 
 
 def _make_folder(folder: Path) -> None:

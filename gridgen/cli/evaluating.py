@@ -14,9 +14,8 @@ from gridgen.cli.options import (
     RankOption,
     ScaleOption,
     VariantOption,
-    parse_settings,
-    parse_variant,
 )
+from gridgen.cli.points import listed, named_values, numbers, parse_variant
 from gridgen.errors import InputError
 
 if TYPE_CHECKING:
@@ -80,7 +79,7 @@ def eval_command(
     if as_json and as_csv:
         raise InputError("Choose one of --json and --csv.")
     settings: dict[str, object] = {"method": method, "precision": precision, "rtol": rtol, "atol": atol}
-    names = only and [name.strip() for listed in only for name in listed.split(",")]
+    names = listed(only)
     settings |= {"outputs": names or None, "max_order": max_order, "graded": graded, "path": path}
     variants = [parse_variant(text) for text in variant] if variant else None
     write = values.write_json if as_json else values.write_csv if as_csv else values.write_table
@@ -159,9 +158,9 @@ def _parse_points(texts: list[str], system: "System") -> "Points":
 
 
 def _parse_point(text: str, system: "System") -> "list[Exact]":
-    from gridgen.sampling.variables import number
-
-    if (given := parse_settings(text)) is None or given.keys() != set(system.variables):
+    given = named_values([text], "The point", system.variables)
+    if len(given) < len(system.variables):
         form = " ".join(f"{name}=..." for name in system.variables)
         raise InputError(f"Point {text!r}: give each variable of {system.name} once, as in: {form}")
-    return [number(given[name], system, f"{name}={given[name]}") for name in system.variables]
+    values = numbers(given, system.constants, "The point")
+    return [values[name] for name in system.variables]

@@ -1,7 +1,6 @@
 """Arguments and options that several commands share."""
 
 import os
-import re
 from pathlib import Path
 from typing import Annotated
 
@@ -53,23 +52,6 @@ VariantOption = Annotated[
     list[str] | None,
     typer.Option(metavar="NAME=EXPRESSION,...", help="A variant of every point, or 'base'; may be repeated."),
 ]
-
-_BETWEEN_SETTINGS = re.compile(r"[,\s]+(?=[^\W\d]\w*\s*=)")
-
-
-def parse_variant(text: str) -> dict[str, str]:
-    if text.strip() in ("", "base"):
-        return {}
-    if (changes := parse_settings(text)) is None:
-        raise InputError(f"Variant {text!r}: give each changed variable once, as in: s=t,t=s")
-    return changes
-
-
-def parse_settings(text: str) -> dict[str, str] | None:
-    """None unless every part is NAME=VALUE, with no name twice."""
-    settings = [setting.partition("=") for setting in _BETWEEN_SETTINGS.split(text.strip(", "))]
-    given = {name.strip(): value for name, equals, value in settings if equals}
-    return given if len(given) == len(settings) else None
 
 
 def check_output(path: Path, force: bool) -> None:

@@ -1,0 +1,104 @@
+"""Points and other NAME=VALUE settings, in the forms that every command takes."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from gridgen.errors import InputError
+
+if TYPE_CHECKING:
+    from gridgen.system.model import Exact
+
+PointWords = Annotated[
+    list[str] | None, typer.Argument(metavar="[NAME=VALUE]...", help="Coordinates, as in s=5 t=-1/3.")
+]
+
+_LARGEST = 1e300
+_BRACKETS = re.compile(r"\([^()\[\]{}]*\)|\[[^()\[\]{}]*\]|\{[^()\[\]{}]*\}")
+_VALUE_THEN_NAME = re.compile(r"(.*?)[,; ]*[,;]([^,;]*)|(.*) (\S+) ?")
+
+
+def split_settings(text: str, where: str) -> list[tuple[str, str]]:
+    """The pairs in ``s=-1,t=-1/3``, ``s=-1 t=-1/3`` or, as Mathematica writes them, ``{s -> -1, t -> 2}``."""
+    text = re.sub("->|\u2192", "=", " ".join(text.split())).strip(",; ")
+    if text.startswith("{") and text.endswith("}"):
+        text = text[1:-1].strip(",; ")
+    if not text:
+        return []
+    words = []
+    first, *rest = text.split("=")
+    for index, piece in enumerate(rest, 1):
+        outside = piece
+        while (masked := _BRACKETS.sub(lambda match: "_" * len(match[0]), outside)) != outside:
+            outside = masked
+        if comma := re.search(r"\d+,\d+", outside):
+            raise InputError(f"{where}: write {comma[0]} with a decimal point. A comma separates settings.")
+        if index == len(rest):
+            words.append(piece)
+        elif parts := _VALUE_THEN_NAME.fullmatch(outside):
+            words += [
+                piece[slice(*parts.span(group))] for group in ((1, 2) if parts[1] is not None else (3, 4))
+            ]
+        else:
+            words += [piece, ""]
+    words = [word.strip() for word in (first, *words)]
+    if not rest or not all(words):
+        raise InputError(f"{where}: expected NAME=VALUE, as in s=9,t=-2, but found {text[:60]!r}.")
+    return list(zip(words[::2], words[1::2], strict=True))
+
+
+def named_values(texts: Iterable[str], option: str, known: Sequence[str] = ()) -> dict[str, str]:
+    """The settings in all the texts together. With ``known``, only those names are allowed."""
+    given: dict[str, str] = {}
+    for text in texts:
+        for written, value in split_settings(text, option):
+            name = _known_name(written, known, option) if known else written
+            if given.setdefault(name, value) != value:
+                raise InputError(f"{option}: {name} has two values. Give each name once.")
+    return given
+
+
+def numbers(given: Mapping[str, str], constants: Mapping[str, Exact], where: str) -> dict[str, Exact]:
+    """The values of settings, which may use the constants and each other, as in ``s=9 t=-s/2``."""
+    from gridgen.system.expressions.numbers import evaluate_constant
+
+    found: dict[str, Exact] = {}
+
+    def value_of(name: str) -> Exact:
+        return evaluate_constant(given[name], f"{where}: {name}={given[name]}", found | dict(constants))
+
+    while waiting := [name for name in given if name not in found]:
+        for name in waiting:
+            with suppress(InputError):
+                found[name] = value_of(name)
+        if not found.keys() & waiting:
+            # A value that names none of the others is the cause, and those that wait for it are not.
+            value_of(min(waiting, key=lambda name: len(set(re.findall(r"\w+", given[name])) & set(waiting))))
+    for name, value in found.items():
+        if max(abs(value.re), abs(value.im)) > _LARGEST:
+            raise InputError(f"{where}: {name} is too large. Choose units that keep it below {_LARGEST:g}.")
+    return {name: found[name] for name in given}
+
+
+def listed(texts: Iterable[str] | None) -> list[str] | None:
+    """The names in an option that may be repeated, and may hold several with commas between."""
+    return [name.strip() for text in texts or () for name in text.split(",")] or None
+
+
+def parse_variant(text: str) -> dict[str, str]:
+    return {} if text.strip().lower() == "base" else named_values([text], "--variant")
+
+
+def _known_name(written: str, known: Sequence[str], where: str) -> str:
+    """Letter case is ignored, except between names that differ by nothing else, such as m2 and M2."""
+    alike = {name for name in known if name.casefold() == written.casefold()}
+    if written in known:
+        return written
+    if len(alike) == 1:
+        return alike.pop()
+    raise InputError(f"{where}: {written!r} is unknown here. Choose from: {', '.join(dict.fromkeys(known))}.")
