@@ -6,10 +6,24 @@ from typing import Annotated
 
 import typer
 
-from gridgen.jobs.starting import write_starter
+from gridgen.jobs.starting import EXAMPLES, example_files, write_starter
 
 
-def init_command(folder: Annotated[Path, typer.Argument(help="Where to write the files.")] = Path()) -> None:
-    """Write a starter job and its system, to run and then edit."""
-    job = write_starter(folder)
-    print(f"Wrote {job} and {folder / 'system.toml'}. Next: gridgen run {shlex.quote(str(job))}")
+def init_command(
+    folder: Annotated[Path, typer.Argument(help="Where to write the files.")] = Path(),
+    example: Annotated[
+        str,
+        typer.Option(
+            metavar="NAME", help=f"One of: {', '.join(EXAMPLES)}.", autocompletion=lambda: list(EXAMPLES)
+        ),
+    ] = "starter",
+    listing: Annotated[bool, typer.Option("--list", help="Describe the examples, and write none.")] = False,
+) -> None:
+    """Write an example's files, to run and then edit. Nothing is overwritten."""
+    if listing:
+        for name, each in EXAMPLES.items():
+            print(f"{name:<15}{each.about}")
+        return
+    first = write_starter(folder, example)
+    print(f"Wrote {', '.join(str(folder / file) for file in example_files(example))}.")
+    print(f"Next: {EXAMPLES[example].first_step.format(shlex.quote(str(first)))}")

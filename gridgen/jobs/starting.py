@@ -1,22 +1,85 @@
-"""A starter job for a new user."""
+"""The examples that come with gridgen, as files for a user to run and then edit."""
 
-from importlib.resources import files
 from pathlib import Path
+from typing import NamedTuple
 
 from gridgen.errors import InputError
 
-_FILES = ("system.toml", "job.toml")
+_PACKAGE = Path(__file__).parents[1]
 
 
-def write_starter(folder: Path) -> Path:
-    """Write a job and its system into a folder, replacing nothing. Returns the job's path."""
-    for name in _FILES:
-        if (folder / name).exists():
-            raise InputError(f"{folder / name} exists. Name another folder.")
+class Example(NamedTuple):
+    about: str
+    source: str
+    """The folder of its files, within the package."""
+    first_step: str
+    """The command to begin with, in which ``{}`` stands for the path of ``first_file``."""
+    first_file: str
+
+
+EXAMPLES = {
+    "starter": Example(
+        "A one-loop box and a job of scattered points", "examples/starter", "gridgen run {}", "job.toml"
+    ),
+    "box": Example(
+        "The same box, an adaptive grid of it and an integral with vegas",
+        "examples/box",
+        "gridgen run {}",
+        "box-adaptive.toml",
+    ),
+    "bubble": Example(
+        "A differential equation written by hand: the bubble with two masses",
+        "examples/bubble",
+        "gridgen eval {} s=9 m2=1 M2=2",
+        "bubble.toml",
+    ),
+    "pions": Example(
+        "e+ e- -> pi+ pi- gamma: jobs over phase space, and two Fortran generators",
+        "examples/pions",
+        "gridgen run {}",
+        "quickstart.toml",
+    ),
+    "pion-families": Example(
+        "The pentagons and the amplitude of that process, to edit",
+        "oneloop/families",
+        "gridgen derive {}",
+        "pion-nn.toml",
+    ),
+    "cluster": Example(
+        "Profiles for SLURM, PBS, HTCondor and dask, and SLURM scripts",
+        "examples/cluster",
+        "edit {} or another profile to suit your site",
+        "slurm.toml",
+    ),
+}
+
+
+def example_files(name: str) -> dict[str, Path]:
+    """The files of an example, by the names that they are written under."""
+    if name not in EXAMPLES:
+        raise InputError(f"No example is called {name!r}. Choose from: {', '.join(EXAMPLES)}.")
+    folder = _PACKAGE / EXAMPLES[name].source
+    files = {path.name: path for path in sorted(folder.iterdir()) if path.is_file()}
+    if name == "starter":
+        files["system.toml"] = _PACKAGE / EXAMPLES["box"].source / "box.toml"
+    return files
+
+
+def write_starter(folder: Path, name: str = "starter") -> Path:
+    """Write an example into a folder, replacing nothing. Returns the path of the file to begin with."""
+    contents = {folder / file: source.read_bytes() for file, source in example_files(name).items()}
     try:
+        missing = [path for path, content in contents.items() if not _holds(path, content)]
+        for path in missing:
+            if path.exists() or path.is_symlink():
+                raise InputError(f"{path} exists, and differs from the example's. Name another folder.")
         folder.mkdir(parents=True, exist_ok=True)
-        for name in _FILES:
-            (folder / name).write_bytes((files("gridgen.jobs") / "starter" / name).read_bytes())
+        for path in missing:
+            path.write_bytes(contents[path])
     except OSError as error:
         raise InputError(f"{folder}: cannot write there: {error.strerror}. Name another folder.") from None
-    return folder / "job.toml"
+    return folder / EXAMPLES[name].first_file
+
+
+def _holds(path: Path, content: bytes) -> bool:
+    return path.is_file() and path.read_bytes() == content

@@ -4,8 +4,8 @@
 
 FORM (Debian: form) takes the traces of pion_pentabox.frm. Here their scalar products become propagators.
 These cancel until at most one is left in a numerator, which is projected on the momenta of its sector. The
-result is appended to the family pion-nn, and written to gridgen/oneloop/families/ and configs/systems/.
-With --check nothing is written, and the exit code is 1 if those files differ from the result.
+result is appended to the family pion-nn, and written to gridgen/oneloop/families/.
+With --check nothing is written, and the exit code is 1 if that file differs from the result.
 """
 
 import argparse
@@ -30,7 +30,7 @@ from gridgen.system.model import Polynomial  # noqa: E402
 from scripts.derivations.nested import assignment, factored, signed_sum  # noqa: E402
 
 NAME = "pion-isr-pentabox"
-FOLDERS = (ROOT / "gridgen" / "oneloop" / "families", ROOT / "configs" / "systems")
+FOLDER = ROOT / "gridgen" / "oneloop" / "families"
 
 Momentum = dict[str, int]
 """A sum of legs, as the coefficient of each."""
@@ -208,7 +208,7 @@ def check_identities(numerators: dict[str, Polynomial]) -> None:
 def shipped_text() -> str:
     numerators = traces()
     check_identities(numerators)
-    family = (FOLDERS[0] / "pion-nn.toml").read_text(encoding="utf-8")
+    family = (FOLDER / "pion-nn.toml").read_text(encoding="utf-8")
     lines = [
         f'{HEADER}name = "{NAME}"',
         'default_outputs = ["born", "virtual"]',
@@ -227,17 +227,16 @@ def shipped_text() -> str:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--check", action="store_true", help="only compare with the files that are there")
+    parser.add_argument("--check", action="store_true", help="only compare with the file that is there")
     options = parser.parse_args()
     if not shutil.which("form"):
         parser.error("FORM is not installed. Debian's package is called form.")
-    text, paths = shipped_text(), [folder / f"{NAME}.toml" for folder in FOLDERS]
+    text, path = shipped_text(), FOLDER / f"{NAME}.toml"
     if options.check:
-        stale = [path for path in paths if not path.exists() or path.read_text(encoding="utf-8") != text]
-        print("\n".join(f"{path} differs." for path in stale) or "The shipped files are up to date.")
-        return 1 if stale else 0
-    for path in paths:
-        path.write_text(text, encoding="utf-8")
+        is_current = path.exists() and path.read_text(encoding="utf-8") == text
+        print(f"{path} is up to date." if is_current else f"{path} differs.")
+        return 0 if is_current else 1
+    path.write_text(text, encoding="utf-8")
     return 0
 
 

@@ -13,7 +13,7 @@ from scipy.integrate import dblquad
 
 import gridgen
 from gridgen.interpolation.binary import write_binary
-from testkit.systems import BUBBLE
+from gridgen.jobs import starting
 from tests.interpolation.grids import bubble_grid
 from tests.native.programs import EXAMPLES, HERE, build, build_fortran, compile_into, require, run
 
@@ -28,6 +28,12 @@ add_subdirectory("{interpolation}" interpolation)
 find_package(gridgen_eval REQUIRED)
 add_executable(fallback "{source}")
 target_link_libraries(fallback gridgen::fallback_fortran)
+"""
+RUN_COMMANDS = """
+from gridgen.cli import main
+print(main.__file__)
+for command in {}:
+    assert not main.app(command, standalone_mode=False)
 """
 
 
@@ -131,14 +137,18 @@ def test_from_a_wheel_outside_the_checkout(tmp_path):
         [sys.executable, "-m", "pip", "install", "-q", *offline, "--target", installed, source], check=True
     )
     shutil.rmtree(source)
-    command = "import gridgen.cli.main as m; print(m.__file__); m.main()"
+    commands = [["init", name, "--example", name] for name in starting.EXAMPLES]
+    commands.append(["compile", "bubble/bubble.toml", "-o", "out"])
     printed = subprocess.check_output(
-        [sys.executable, "-c", command, "compile", BUBBLE, "-o", "out"],
+        [sys.executable, "-c", RUN_COMMANDS.format(commands)],
         cwd=tmp_path,
         env=os.environ | {"PYTHONPATH": str(installed)},
         text=True,
     )
     assert printed.startswith(str(installed))
+    for name in starting.EXAMPLES:
+        written = {path.name: path.read_bytes() for path in (tmp_path / name).iterdir()}
+        assert written == {file: path.read_bytes() for file, path in starting.example_files(name).items()}
     shutil.rmtree(installed)
     moved = (tmp_path / "out").rename(tmp_path / "moved")
     row = np.loadtxt(run_cpp_example(moved, "bubble", 1).stdout.splitlines())

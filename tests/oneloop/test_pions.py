@@ -3,18 +3,15 @@
 import tomllib
 from functools import cache
 from itertools import combinations
-from pathlib import Path
 
 import numpy as np
 import pytest
 import tomli_w
 
 from gridgen import Evaluator, Status
-from gridgen.oneloop.shipped import locate, shipped_names
+from gridgen.oneloop.shipped import locate
 from gridgen.oneloop.values import masters_at
 from testkit.families import FIXTURES, PION_FILES, by_quadrature, compare_with_reference, read_reference
-
-CONFIGS = Path(__file__).parents[2] / "configs"
 
 evaluator = cache(Evaluator)
 
@@ -33,11 +30,6 @@ def test_the_counts_are_those_of_the_paper(name, masters, roots):
         2.611199269011025e-07,
         0.0194798937647521,
     ]
-
-
-@pytest.mark.parametrize("name", shipped_names())
-def test_the_shipped_families_are_those_in_configs(name):
-    assert locate(name).read_bytes() == (CONFIGS / "systems" / f"{name}.toml").read_bytes()
 
 
 @pytest.mark.parametrize("file", PION_FILES)
