@@ -19,9 +19,11 @@ from gridgen.interpolation.columns import Block, Columns
 from gridgen.interpolation.holdout import Holdout, compare
 from gridgen.interpolation.selection import Selection
 from gridgen.point_status import Status
+from gridgen.store.events import EventArrays
 from gridgen.store.export import Source
 from gridgen.store.folder import Location, is_url
 from gridgen.store.lazy import LazyArray
+from gridgen.store.manifest import SAMPLE_COLUMNS
 from gridgen.store.store import BOUNDARIES, JOB, SYSTEM, Store
 from gridgen.store.verify import is_complete
 from gridgen.system.model import Exact, System
@@ -37,7 +39,6 @@ if TYPE_CHECKING:
     from gridgen.interpolation.scattered import Scattered
     from gridgen.interpolation.tensor import Tensor
 
-_POINT_COLUMNS = ("points", "points_low")
 _EVALUATOR_SETTINGS = ("method", "precision", "rtol", "atol", "outputs", "max_order", "graded", "path")
 
 
@@ -62,7 +63,7 @@ def open_grid(location: Location) -> Grid:
     return grid
 
 
-class Grid:
+class Grid(EventArrays):
     """Stored results, in sample order. The arrays are lazy, and indexed like numpy's.
 
     Points that are not computed yet read as NaN with status NOT_COMPUTED. Damaged data raise GridgenError.
@@ -112,7 +113,7 @@ class Grid:
         """Everything about the points chosen by an index, a slice, a list or a mask, in memory."""
         points = [points] if isinstance(points, int | np.integer) else points
         # The status is read first, so that it never vouches for a chunk that landed meanwhile.
-        names = [name for name in reversed(self._arrays) if name not in _POINT_COLUMNS]
+        names = [name for name in reversed(self._arrays) if name not in SAMPLE_COLUMNS]
         return self._result({name: self._arrays[name][points] for name in names})
 
     def output(self, name: str, order: int | None = None) -> tuple[np.ndarray, np.ndarray]:
@@ -300,7 +301,7 @@ class Grid:
             result.put(redo, better, np.ones(len(redo), bool))
 
     def _lazy_result(self) -> Result:
-        return self._result({k: array for k, array in self._arrays.items() if k not in _POINT_COLUMNS})
+        return self._result({k: array for k, array in self._arrays.items() if k not in SAMPLE_COLUMNS})
 
     def _result(self, arrays: dict[str, Any]) -> Result:
         loop = self.store.manifest.loop

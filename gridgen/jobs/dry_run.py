@@ -15,6 +15,7 @@ from gridgen.jobs.plan import Plan, free_bytes, plan_job, require_room
 from gridgen.jobs.profiles import Placement
 from gridgen.jobs.spec import Job, read_job
 from gridgen.point_status import Status
+from gridgen.sampling.intake import Intake
 from gridgen.store.folder import Location, open_folder
 from gridgen.store.hierarchy import describe
 from gridgen.store.tally import Tally
@@ -46,6 +47,8 @@ class Estimate(BaseModel):
     """Among the timed points."""
     seconds_per_point: float
     """On one core of this machine, from a small boundary grid; a full one is usually faster."""
+    intakes: list[Intake] = []
+    """What would become of the events or rows of the job's file."""
 
 
 def dry_run(
@@ -87,6 +90,7 @@ def dry_run(
         points_timed=tally.points,
         failures={Status(code).name: count for code, count in tally.failures.items()},
         seconds_per_point=tally.seconds / tally.points,
+        intakes=list(manifest.intakes),
     )
 
 

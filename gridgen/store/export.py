@@ -58,6 +58,7 @@ def axis_labels(manifest: Manifest) -> dict[str, list[Any]]:
     labels: dict[str, list[Any]] = {
         "variable": list(manifest.variables),
         "variant": variant_labels(manifest),
+        "weight_name": list(manifest.weight_names),
         "master": list(manifest.masters),
         "order": list(range(manifest.orders[0], manifest.orders[1] + 1)),
         "output": list(manifest.outputs),

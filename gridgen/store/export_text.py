@@ -5,7 +5,7 @@ from __future__ import annotations
 import csv
 import json
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from decimal import Context, Decimal
 from pathlib import Path
 from typing import IO, Any, NamedTuple
@@ -18,6 +18,7 @@ from gridgen.store.manifest import Manifest
 
 _QUAD = Context(prec=33)
 _BATCH_BYTES = 2**20
+_EVENT_LABELS = {"event_numbers": "event", "event_files": "file", "weights": "weight"}
 
 Arrays = Mapping[str, np.ndarray]
 Parts = tuple[str, str]
@@ -40,16 +41,19 @@ class Row(NamedTuple):
     status: int
     values: list[list[Parts]]
     errors: list[list[str]]
+    event: list[int | float]
+    """Its number, file and weights, as far as the grid has them."""
 
 
 def write_csv(source: Source, path: Path) -> None:
-    save_csv(source.manifest, (arrays for _, arrays in batches(source, _BATCH_BYTES)), path)
+    parts = (arrays for _, arrays in batches(source, _BATCH_BYTES))
+    save_csv(source.manifest, parts, path, events=list(source.manifest.event_columns))
 
 
-def save_csv(manifest: Manifest, parts: Iterable[Arrays], path: Path) -> None:
-    """A row for each point and variant. Its first columns make it a points file."""
+def save_csv(manifest: Manifest, parts: Iterable[Arrays], path: Path, events: Sequence[str] = ()) -> None:
+    """A row for each point and variant. Its first columns make it a points file, and ``events`` come last."""
     with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
-        _print_csv(manifest, parts, file)
+        _print_csv(manifest, parts, events, file)
 
 
 def text_cell(text: str) -> str:
@@ -58,23 +62,27 @@ def text_cell(text: str) -> str:
     return "'" + text if text.lstrip().startswith(("=", "@", "+", "-")) else text
 
 
-def _print_csv(manifest: Manifest, parts: Iterable[Arrays], file: IO[str]) -> None:
+def _print_csv(manifest: Manifest, parts: Iterable[Arrays], events: Sequence[str], file: IO[str]) -> None:
     writer, variant = csv.writer(file, lineterminator="\n"), ["variant"] * bool(manifest.variants)
     labels = [
         f"{s.name}_eps{order}".replace("_eps-", "_epsm") for s in _series(manifest) for order in s.orders
     ]
     header = [f"{name}_{part}" for name in manifest.variables for part in ("re", "im")]
     header += [*variant, "status", *(f"{x}_{part}" for x in labels for part in ("re", "im", "error"))]
+    for name in events:
+        header += (
+            [_EVENT_LABELS[name]] if name in _EVENT_LABELS else map("weight_{}".format, manifest.weight_names)
+        )
     writer.writerow(map(text_cell, header))
-    for row in _rows(manifest, parts):
+    for row in _rows(manifest, parts, events):
         cells = [*(part for x in row.point for part in x), *[row.variant] * len(variant), row.status]
         for values, errors in zip(row.values, row.errors, strict=True):
             cells += [part for value, error in zip(values, errors, strict=True) for part in (*value, error)]
-        writer.writerow(cells)
+        writer.writerow(cells + row.event)
 
 
-def write_mathematica(source: Source, path: Path) -> None:
-    """A list of rules, for ``Get``."""
+def write_mathematica(source: Source, path: Path, about: str = "") -> None:
+    """A list of rules, for ``Get``. Each rule before the rows takes one line, and so does each row."""
     manifest = source.manifest
     header = {
         "name": _string(manifest.name),
@@ -84,14 +92,38 @@ def write_mathematica(source: Source, path: Path) -> None:
         "orders": _list(_list(series.orders) for series in _series(manifest)),
         "columns": _list(map(_string, ("point", "variant", "status", "values", "errors"))),
     }
+    if about:
+        header["about"] = _string(about)
+    if manifest.weight_names:
+        header["weight_names"] = _list(map(_string, manifest.weight_names))
     with replacing(path) as draft, draft.open("w", encoding="utf-8") as file:
-        file.write("{" + "".join(f'"{key}" -> {text},\n ' for key, text in header.items()) + '"rows" -> {')
+        file.write("{" + "".join(f'"{key}" -> {text},\n ' for key, text in header.items()))
+        for name in manifest.event_columns:
+            file.writelines(_event_rule(source, name))
+        file.write('"rows" -> {')
         for index, row in enumerate(_rows(manifest, (arrays for _, arrays in batches(source, _BATCH_BYTES)))):
             values = _list(_list(map(_complex, series)) for series in row.values)
             errors = _list(_list(map(_real, series)) for series in row.errors)
             cells = _list(map(_complex, row.point)), row.variant + 1, row.status, values, errors
             file.write(("," if index else "") + "\n  " + _list(cells))
         file.write("}}\n")
+
+
+def _event_rule(source: Source, name: str) -> Iterator[str]:
+    """The text of a rule that lists one column of the events, with an entry for each point."""
+    table = source.results
+    step = max(1, _BATCH_BYTES // table.layout.columns[name].row_bytes)
+    yield f'"{name}" -> {{'
+    for start in range(0, table.layout.rows, step):
+        entries = table.read(name, np.arange(start, min(start + step, table.layout.rows))).tolist()
+        yield ", " * bool(start) + ", ".join(map(_entry, entries))
+    yield "},\n "
+
+
+def _entry(value: int | float | list[float]) -> str:
+    if isinstance(value, list):
+        return _list(map(_entry, value))
+    return str(value) if isinstance(value, int) else _real(repr(value))
 
 
 def _series(manifest: Manifest) -> list[Series]:
@@ -106,7 +138,7 @@ def _series(manifest: Manifest) -> list[Series]:
     ]
 
 
-def _rows(manifest: Manifest, parts: Iterable[Arrays]) -> Iterator[Row]:
+def _rows(manifest: Manifest, parts: Iterable[Arrays], events: Sequence[str] = ()) -> Iterator[Row]:
     series = _series(manifest)
     for arrays in parts:
         for place in np.ndindex(arrays["status"].shape):
@@ -120,6 +152,7 @@ def _rows(manifest: Manifest, parts: Iterable[Arrays]) -> Iterator[Row]:
                 status=int(arrays["status"][place]),
                 values=[_texts(arrays, f"{prefix}values", f"{prefix}low", cell) for prefix, cell in cells],
                 errors=[list(map(repr, arrays[f"{prefix}errors"][cell].tolist())) for prefix, cell in cells],
+                event=[x for name in events for x in arrays[name][place[0]].ravel().tolist()],
             )
 
 

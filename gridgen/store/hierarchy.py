@@ -27,6 +27,8 @@ def describe(manifest: Manifest) -> dict[str, bytes]:
     _add_coordinate(root, "variable", manifest.variables)
     if manifest.variants:
         _add_coordinate(root, "variant", tuple(map(_variant_label, manifest.variants)))
+    if manifest.weight_names:
+        _add_coordinate(root, "weight_name", manifest.weight_names)
     if manifest.masters:
         _add_coordinate(root, "master", manifest.masters)
         _add_coordinate(root, "order", range(manifest.orders[0], manifest.orders[1] + 1))

@@ -3,25 +3,36 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import accumulate
 from typing import Any
 
 from pydantic import BaseModel, ConfigDict
 
 from gridgen.errors import InputError
+from gridgen.sampling.intake import Intake
 from gridgen.store.checked_json import DamagedError, seal, unseal
 from gridgen.store.column import Column
 from gridgen.store.folder import Folder
 from gridgen.store.table import Layout
 from gridgen.system.model import System
 
-FORMAT = 1
+FORMAT = 2
+"""Format 2 adds the columns of events. Other stores are written in format 1, which all releases read."""
 META = "meta"
 MANIFEST = f"{META}/manifest.json"
 MANIFEST_COPY = f"{META}/manifest-copy.json"
 LOCK = f"{META}/driver.lock"
 RECORDS = f"{META}/chunks"
+
+EVENT_COLUMNS = {
+    "event_numbers": "int64",
+    "event_files": "int32",
+    "weights": "float64",
+    "named_weights": "float64",
+}
+SAMPLE_COLUMNS = ("points", "points_low", *EVENT_COLUMNS)
+"""The columns that say what a sample is. All others are arrays of a Result."""
 
 _SAMPLE_CHUNK = 2**18
 _PLAIN_NAME = re.compile(r"\w[\w.-]*")
@@ -54,7 +65,7 @@ class Redo(BaseModel):
 class Manifest(BaseModel):
     model_config = ConfigDict(frozen=True)
 
-    format: int = FORMAT
+    format: int = 1
     id: str
     """Random: it ties records and tasks to this store, whatever else comes to lie at its location."""
     name: str
@@ -72,6 +83,10 @@ class Manifest(BaseModel):
     samples: Layout | None
     """The copy of the job's samples, if they came from a file or are slow to draw."""
     additions: tuple[Addition, ...] = ()
+    intakes: tuple[Intake, ...] = ()
+    """What became of each file that samples were read from. The column ``event_files`` indexes these."""
+    weight_names: tuple[str, ...] = ()
+    """The labels of the column ``named_weights``."""
     growing: bool = False
     """Whether refinement may still append samples."""
     redos: tuple[Redo, ...] = ()
@@ -99,6 +114,10 @@ class Manifest(BaseModel):
         """How many samples, the first ones, follow from the job alone."""
         return min(self.copies, default=self.results.rows)
 
+    @property
+    def event_columns(self) -> dict[str, Column]:
+        return {name: column for name, column in self.results.columns.items() if name in EVENT_COLUMNS}
+
     def paths(self) -> Iterator[str]:
         """Every file or folder of the store whose name the manifest decides."""
         yield from (f"{META}/{name}" for name in self.attachments)
@@ -108,9 +127,13 @@ class Manifest(BaseModel):
             yield from (layout.prefix + name for name in layout.columns)
 
 
-def point_shapes(system: System, quad: bool) -> Shapes:
+def point_shapes(system: System, quad: bool, events: Iterable[str] = (), named_weights: int = 0) -> Shapes:
+    """The columns of the points, and those of ``EVENT_COLUMNS`` that are named in ``events``."""
     names = ("points", "points_low") if quad else ("points",)
-    return {name: ("complex128", {"variable": len(system.variables)}) for name in names}
+    axes = {"named_weights": {"weight_name": named_weights}}
+    return {name: ("complex128", {"variable": len(system.variables)}) for name in names} | {
+        name: (EVENT_COLUMNS[name], axes.get(name, {})) for name in events
+    }
 
 
 def result_shapes(system: System, quad: bool, variants: int = 0) -> Shapes:

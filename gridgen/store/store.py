@@ -10,6 +10,7 @@ import numpy as np
 
 from gridgen.errors import GridgenError, InputError
 from gridgen.files import PARTIAL
+from gridgen.sampling.intake import Intake
 from gridgen.store.checked_json import DamagedError
 from gridgen.store.claim import HEARTBEATS
 from gridgen.store.completion import GROUP, with_mark
@@ -91,13 +92,14 @@ class Store:
         self.folder.write_all({key: [data] for key, data in marked.items() if self.folder.read(key) != data})
         self._replace(manifest.model_copy(update={"hierarchy": {key: digest(files[key]) for key in files}}))
 
-    def append(self, addition: Addition, samples: Columns) -> None:
+    def append(self, addition: Addition, samples: Columns, intake: Intake | None = None) -> None:
         """Add samples without results. They count only once the manifest, written last, names them."""
         self._copy(addition.samples, samples)
         results = self.manifest.results
         self.update(
             results=results.model_copy(update={"rows": results.rows + addition.rows}),
             additions=(*self.manifest.additions, addition),
+            intakes=self.manifest.intakes + ((intake,) if intake else ()),
         )
 
     def attach(self, name: str, data: bytes) -> None:

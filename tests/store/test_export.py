@@ -55,7 +55,7 @@ def test_a_damaged_hdf5_file_is_refused(stored, exported):
 
 def test_other_and_newer_files_are_refused(exported):
     with h5py.File(exported, "r+") as file:
-        file.attrs["gridgen_export_format"] = 2
+        file.attrs["gridgen_export_format"] = 3
     h5py.File(exported.with_name("other.h5"), "w").close()
     exported.with_name("job.toml").write_text("system = 1")
     for name, message in (("grid.h5", "Upgrade"), ("other.h5", "holds no grid"), ("job.toml", "neither")):

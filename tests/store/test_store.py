@@ -49,7 +49,7 @@ def test_a_newer_or_altered_manifest_is_refused(tmp_path):
     path.write_text(json.dumps(json.loads(path.read_text()) | {"orders": [0, 3]}))
     with pytest.raises(GridgenError, match="damaged"):
         open_grid(tmp_path)
-    path.write_bytes(seal(document | {"format": 2}))
+    path.write_bytes(seal(document | {"format": 3}))
     with pytest.raises(InputError, match="Upgrade gridgen"):
         open_grid(tmp_path)
 
