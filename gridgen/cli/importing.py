@@ -10,6 +10,7 @@ from typing import Annotated
 import typer
 
 from gridgen.errors import InputError
+from gridgen.inputs.settings import split_settings
 from gridgen.system.importers.request import EVERY_VARIABLE, Request, Selection
 
 _SELECTION = re.compile(r"(?P<path>.+?)(?::(?P<name>[\w$]+(?:\[\d+\])?))?(?:@(?P<order>[-+]?\d{1,9}))?")
@@ -167,12 +168,6 @@ def _selection(text: str) -> Selection:
     return Selection(Path(parts["path"]), parts["name"], int(parts["order"]) if parts["order"] else None)
 
 
-def _settings(texts: list[str], option: str) -> list[tuple[str, str]]:
-    from gridgen.system.importers.sources import settings
-
-    return [pair for text in texts for pair in settings(text, option)]
-
-
 def _points(texts: list[str], files: list[Selection]) -> tuple[dict[str, str], tuple[Selection, ...]]:
     """The point of all files; or, if each --point names the same variables, one for each file in turn."""
     points = [_named_values([text], "--point") for text in texts]
@@ -189,7 +184,7 @@ def _points(texts: list[str], files: list[Selection]) -> tuple[dict[str, str], t
 
 def _named_values(texts: list[str], option: str) -> dict[str, str]:
     values: dict[str, str] = {}
-    for key, value in _settings(texts, option):
+    for key, value in (pair for text in texts for pair in split_settings(text, option)):
         if values.setdefault(_name(key, option), value) != value:
             raise InputError(f"{option}: {key} has two values; give one")
     return values
@@ -216,7 +211,7 @@ def _name(text: str, option: str) -> str:
 def _prescriptions(texts: list[str]) -> dict[str, str]:
     """A bare sign holds for every variable that has none of its own."""
     bare = {text for text in texts if text in ("+", "-")}
-    own = _settings([text for text in texts if text not in bare], "--i0")
+    own = [pair for text in texts if text not in bare for pair in split_settings(text, "--i0")]
     if len(bare) > 1 or len(set(own)) > len(dict(own)) or any(sign not in ("+", "-") for _, sign in own):
         raise InputError("--i0: give each variable or polynomial one sign, + or -, as in s=+,m2=-")
     return ({EVERY_VARIABLE: bare.pop()} if bare else {}) | dict(own)

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from gridgen.errors import InputError
+from gridgen.inputs.settings import split_settings
 
 if TYPE_CHECKING:
     from gridgen.system.model import Exact
@@ -19,37 +20,6 @@ PointWords = Annotated[
 ]
 
 _LARGEST = 1e300
-_BRACKETS = re.compile(r"\([^()\[\]{}]*\)|\[[^()\[\]{}]*\]|\{[^()\[\]{}]*\}")
-_VALUE_THEN_NAME = re.compile(r"(.*?)[,; ]*[,;]([^,;]*)|(.*) (\S+) ?")
-
-
-def split_settings(text: str, where: str) -> list[tuple[str, str]]:
-    """The pairs in ``s=-1,t=-1/3``, ``s=-1 t=-1/3`` or, as Mathematica writes them, ``{s -> -1, t -> 2}``."""
-    text = re.sub("->|\u2192", "=", " ".join(text.split())).strip(",; ")
-    if text.startswith("{") and text.endswith("}"):
-        text = text[1:-1].strip(",; ")
-    if not text:
-        return []
-    words = []
-    first, *rest = text.split("=")
-    for index, piece in enumerate(rest, 1):
-        outside = piece
-        while (masked := _BRACKETS.sub(lambda match: "_" * len(match[0]), outside)) != outside:
-            outside = masked
-        if comma := re.search(r"\d+,\d+", outside):
-            raise InputError(f"{where}: write {comma[0]} with a decimal point. A comma separates settings.")
-        if index == len(rest):
-            words.append(piece)
-        elif parts := _VALUE_THEN_NAME.fullmatch(outside):
-            words += [
-                piece[slice(*parts.span(group))] for group in ((1, 2) if parts[1] is not None else (3, 4))
-            ]
-        else:
-            words += [piece, ""]
-    words = [word.strip() for word in (first, *words)]
-    if not rest or not all(words):
-        raise InputError(f"{where}: expected NAME=VALUE, as in s=9,t=-2, but found {text[:60]!r}.")
-    return list(zip(words[::2], words[1::2], strict=True))
 
 
 def named_values(texts: Iterable[str], option: str, known: Sequence[str] = ()) -> dict[str, str]:

@@ -5,13 +5,16 @@ from __future__ import annotations
 import bz2
 import codecs
 import gzip
+import json
 import lzma
+import re
 import zlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from gridgen.errors import InputError
+from gridgen.inputs.typography import plain
 
 MAX_FILE_BYTES = 1 << 29
 """The most that a text file may hold, after decompression."""
@@ -29,6 +32,20 @@ _MARKS = (  # UTF-32 first: its little-endian mark starts with that of UTF-16
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_LINE_ENDS = ("\r\n", "\r", "\x85", "\u2028", "\u2029")
+_SAVE_AS_TEXT = "Save its content as plain text, or a table as CSV."
+_OTHER_FORMATS = {
+    rb"PK\x03\x04|\xd0\xcf\x11\xe0": f"a spreadsheet, a document or an archive. {_SAVE_AS_TEXT}",
+    rb"%PDF-": f"a PDF file. {_SAVE_AS_TEXT}",
+    rb"\{\\rtf": f"rich text (RTF). {_SAVE_AS_TEXT}",
+    rb"\s*(?i:<!doctype html|<html)": "a web page. Download the raw file that it shows.",
+    rb"version \S+git-lfs": "a Git LFS pointer. Fetch the file itself with 'git lfs pull'.",
+    rb"\(\* Content-type: application/\S*mathematica|\(\*This is a [\w ]+ binary dump": (
+        "a Mathematica notebook or dump. Write the expressions to a .m file with Put or Save."
+    ),
+}
+_OPENING_FENCE = re.compile(r"\s*```\w*\n")
+_JSON_START = re.compile(r'\s*(?:\{\s*"|\[\s*[\[{])')
 
 
 def read_text(path: Path | str, limit: int = MAX_FILE_BYTES) -> str:
@@ -46,7 +63,35 @@ def read_text(path: Path | str, limit: int = MAX_FILE_BYTES) -> str:
         raise InputError(f"{path}: permission to read is denied. Check the file's mode.") from None
     except (OSError, EOFError, lzma.LZMAError, zlib.error) as error:
         raise InputError(f"{path}: cannot be read ({error}). If it is damaged, copy it again.") from None
-    return _decode(data, path).replace("\r\n", "\n").replace("\r", "\n")
+    for signature, what in _OTHER_FORMATS.items():
+        if re.match(signature, data):
+            raise InputError(f"{path}: this is {what}")
+    text = _as_typed(_decode(data, path))
+    if _is_json(text):
+        raise InputError(f"{path}: this is JSON, which gridgen does not read. Save a table as CSV.")
+    return text
+
+
+def read_plain(path: Path | str) -> str:
+    """The text of a file of numbers and formulas, with plain signs, quotes and blanks."""
+    return plain(read_text(path))
+
+
+def _as_typed(text: str) -> str:
+    """Without the marks that editors and copying add. Every line keeps its number."""
+    for end in _LINE_ENDS:
+        text = text.replace(end, "\n")
+    text = text.replace("\ufeff", "").replace("\f", " ").removesuffix("\x1a")
+    if (fence := _OPENING_FENCE.match(text)) and text.rstrip().endswith("\n```"):
+        return "\n" * fence[0].count("\n") + text[fence.end() :].rstrip().removesuffix("```")
+    return text
+
+
+def _is_json(text: str) -> bool:
+    try:
+        return bool(_JSON_START.match(text) and json.loads(text))
+    except (ValueError, RecursionError):
+        return False
 
 
 def _read_bytes(path: Path, limit: int) -> bytearray:

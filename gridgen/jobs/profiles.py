@@ -16,6 +16,7 @@ from pydantic import AfterValidator, Field, field_validator
 from gridgen.errors import InputError
 from gridgen.inputs.text import read_text
 from gridgen.inputs.toml import parse_toml, suggest, validate
+from gridgen.inputs.typography import odd_character, plain
 from gridgen.jobs.backends.trust import Demands, config_folder, require_accepted
 from gridgen.jobs.options import Options
 from gridgen.store.folder import is_url
@@ -87,7 +88,7 @@ class ClusterOptions(Options):
     @classmethod
     def _is_a_duration(cls, value: Any) -> Any:
         value = value.isoformat() if isinstance(value, time) else value  # TOML's 01:30:00 without quotes
-        if not isinstance(value, str) or not _WALLTIME.fullmatch(value):
+        if not isinstance(value, str) or not _WALLTIME.fullmatch(value := plain(value)):
             raise ValueError(
                 'write hours, minutes and seconds, such as "04:00:00", or "2-00:00:00" with days'
             )
@@ -98,7 +99,7 @@ class ClusterOptions(Options):
     @field_validator("memory")
     @classmethod
     def _is_a_size(cls, value: str) -> str:
-        if not re.fullmatch(r"(?=.*[1-9])\d+(\.\d+)? ?[MGT]i?B", value):
+        if not re.fullmatch(r"(?=.*[1-9])\d+(\.\d+)? ?[MGT]i?B", value := plain(value)):
             raise ValueError('write a size with its unit, such as "2GiB" or "1500MB"')
         return value
 
@@ -201,7 +202,7 @@ def _resolve(table: dict[str, Any], where: str) -> tuple[ClusterOptions, Demands
     demands = Demands(_demanding(table))
     if (profile := table.get("profile", LOCAL)) != LOCAL:
         path = _profile_path(profile)
-        inherited = validate(_Profile, parse_toml(read_text(path), str(path)), str(path)).cluster
+        inherited = _read_profile(path)
         if inherited.profile is not None:
             raise InputError(f"{path}: cluster.profile: a profile cannot name another. Copy its keys.")
         base = inherited.table(path.parent)
@@ -211,6 +212,15 @@ def _resolve(table: dict[str, Any], where: str) -> tuple[ClusterOptions, Demands
     options = validate(_Profile, {"cluster": table}, where).cluster
     _check_keys(options, where)
     return options, demands
+
+
+def _read_profile(path: Path) -> ClusterOptions:
+    data = parse_toml(read_text(path), str(path))
+    if data.keys() & {"samples", "variables"}:
+        raise InputError(
+            f"{path}: this is a job or a system, not a profile. Give a file with just [cluster]."
+        )
+    return validate(_Profile, data, str(path)).cluster
 
 
 def _demanding(table: dict[str, Any]) -> tuple[str, ...]:
@@ -234,6 +244,15 @@ def _check_keys(options: ClusterOptions, where: str) -> None:
         raise InputError(f"{where}: cluster: give 'host' or 'interface', not both.")
     if options.kind == "htcondor" and not all("=" in line for line in options.directives):
         raise InputError(f'{where}: cluster.directives: for HTCondor, write each as "name = value".')
+    for line in options.directives:
+        # A word processor makes one dash of two hyphens, so there is no telling what a dash stood for.
+        if odd := odd_character(line.lstrip(" ")[0]):
+            raise InputError(f"{where}: cluster.directives: {line!r} would not be understood.{odd}")
+    for line in options.setup:
+        if hidden := [x for x in line if not (x.isascii() or x.isprintable())]:
+            raise InputError(
+                f"{where}: cluster.setup: a shell would misread {line!r}.{odd_character(hidden[0])}"
+            )
     if options.kind == "scheduler":
         if options.address is None:
             raise InputError(f'{where}: cluster.address: is missing. Add one, such as "tls://head:8786".')

@@ -11,7 +11,7 @@ from pydantic import Field, field_validator, model_validator
 
 from gridgen.errors import InputError
 from gridgen.inputs.text import read_text
-from gridgen.inputs.toml import parse_toml, validate
+from gridgen.inputs.toml import parse_toml, suggest, validate
 from gridgen.jobs.options import Options
 from gridgen.jobs.profiles import ClusterOptions
 from gridgen.loading import load_system
@@ -114,6 +114,9 @@ def parse_job(text: str, where: str) -> JobSpec:
     if "variables" in data and "samples" not in data:
         raise InputError(f"{where}: this is a system, not a job. Name it as 'system' in a job file.")
     if isinstance(data.get("samples"), dict) and "kind" not in data["samples"]:
+        for key in data["samples"]:
+            if hint := suggest(key, ["kind"]):
+                raise InputError(f"{where}: samples.{key}: unknown key.{hint}")
         raise InputError(f'{where}: samples.kind: is missing. Add one, such as kind = "file" or "sobol".')
     return validate(JobSpec, data, where)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -21,7 +22,7 @@ from gridgen.system.fingerprint import equation_fingerprint
 from gridgen.system.formats.boundary_values import Entries, make_boundary, read_entries
 from gridgen.system.formats.limit_values import Line, infinity_sign, line_along, read_terms, reciprocal
 from gridgen.system.formats.schema import FORMAT, BoundaryTable, EquationTable, SystemFile, TableSource
-from gridgen.system.formats.table_cells import ENTRIES, TERMS, VALUES, Columns, Row
+from gridgen.system.formats.table_cells import ENTRIES, TERMS, TITLE_HINT, VALUES, Columns, Row
 from gridgen.system.formats.table_rows import MasterIndex, read_rows
 from gridgen.system.model import PLAIN, Boundary, Exact, Limit, System
 from gridgen.system.naming import missing_orders
@@ -69,6 +70,11 @@ def read_system_data(
         raise InputError(
             f"{where}: has format {version}, and this gridgen reads up to {FORMAT}. Upgrade gridgen."
         )
+    if "samples" in data and "variables" not in data:
+        raise InputError(f"{where}: this is a job, not a system. Give the file that it names as 'system'.")
+    for key in data:
+        if key != "oneloop" and re.sub("[-_]", "", key.lower()) == "oneloop":
+            raise InputError(f"{where}: {key}: unknown key.{suggest(key, ['oneloop'])}")
     file = validate(SystemFile, data, where)
     system, reader = _without_poles(
         file, base, where, (0,) * len(file.masters), file.equation.rescale, further
@@ -294,7 +300,7 @@ class _Reader:
         name = f"W{cell}" if cell.isdecimal() else cell
         raise InputError(
             f"{where}: the letter '{name[:40]}' is not defined.{suggest(name, known)} "
-            "Define it under [letters] or [forms]; a comment starts with #."
+            f"Define it under [letters] or [forms]. {TITLE_HINT}"
         )
 
     def _require_variables(self, names: Iterable[str], where: str, remedy: str) -> None:

@@ -32,7 +32,7 @@ def test_forms_of_a_point(texts):
         ("9", "expected NAME=VALUE"),
         ("s=", "expected NAME=VALUE"),
         ("s=t=2", "expected NAME=VALUE"),
-        ("s=9,5 t=2", "9,5 with a decimal point"),
+        ("s=9,5 t=2", "'9,5' has a comma"),
         ("s=1 S=2", "s has two values"),
         ("mw=1", "'mw' is unknown here. Choose from: s, t, mW, MW"),
         ("s=t t=two", "t=two"),

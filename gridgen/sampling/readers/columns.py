@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from gridgen.errors import InputError
+from gridgen.inputs.typography import plain
 
 _UNIT = re.compile(r"\s*(\[[^\]]*\]|\([^)]*\)|/\s*[kMGT]?eV\S*)$")
 _PART = r"(?P<part>re|real|im|imag|imaginary)"
@@ -79,7 +80,7 @@ class Names:
 
 def _readings(label: str) -> list[tuple[str, str]]:
     """What a label may mean, the plainest first: (name, "" or "re" or "im")."""
-    label = label.strip().strip("\"'").strip()[:_LONGEST_NAME]
+    label = plain(label).strip().strip("\"'").strip()[:_LONGEST_NAME]
     readings = []
     for text in (label, _UNIT.sub("", label)):
         readings.append((text, ""))

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from gridgen.errors import InputError
-from gridgen.inputs.text import read_text
+from gridgen.inputs.text import read_plain
 from gridgen.sampling.points import Points
 from gridgen.sampling.readers.columns import Names, Source
 from gridgen.sampling.readers.npy_hdf5 import read_hdf5, read_numpy
@@ -35,7 +35,7 @@ def read_points(
     elif signature.startswith((b"\x93NUMPY", b"PK\x03\x04")):
         table, sources = read_numpy(path, names, exact, dataset)
     else:
-        table, sources = read_table(read_text(path), names, exact, str(path))
+        table, sources = read_table(read_plain(path), names, exact, str(path))
     if not len(table.high):
         raise InputError(f"{path}: there are no points. Add a row for each point.")
     for name, (column, imaginary) in zip(variables, sources, strict=True):

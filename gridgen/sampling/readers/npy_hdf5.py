@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import re
 import tokenize
 import zipfile
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,7 @@ from gridgen.sampling.readers.columns import Names, Source, used_columns
 
 MAX_NUMBERS = 2**30
 """A points file is held in memory, and a small compressed one can claim any size."""
-_LABEL_ATTRIBUTES = ("variables", "columns", "names")
+_LABEL_ATTRIBUTES = ("variables", "columns", "names", "column_names")
 _BAD_FILE = (ValueError, OSError, EOFError, MemoryError, RuntimeError)
 _BAD_HEADER = (SyntaxError, tokenize.TokenError)  # numpy reads a header as a Python literal
 
@@ -73,15 +74,20 @@ def _from_group(arrays: Mapping[str, Any], names: Names, exact: bool, where: str
     labels = list(arrays)
     if names.found(labels):
         return _from_columns(arrays, labels, names, exact, where)
-    if len(labels) != 1 and "points" not in labels:
+    name = labels[0] if len(labels) == 1 else _key(arrays, ["points"])
+    if name is None:
         raise InputError(
             f"{where}: which of the arrays ({', '.join(labels)}) holds the points? Name it 'points', set "
             f"'dataset' in [samples], or save an array for each of {', '.join(names.variables)}."
         )
-    name = "points" if "points" in labels else labels[0]
-    array = arrays[name]
-    listed = next((arrays[key] for key in _LABEL_ATTRIBUTES if key in labels and key != name), None)
-    return _from_array(array, names, exact, f"{where}, {name}", listed)
+    listed = _key([label for label in labels if label != name], _LABEL_ATTRIBUTES)
+    return _from_array(arrays[name], names, exact, f"{where}, {name}", listed and arrays[listed])
+
+
+def _key(keys: Iterable[str], wanted: Sequence[str]) -> str | None:
+    """The first of ``wanted`` that is among the keys, in its own letter case or else in any."""
+    spellings = {key.lower(): key for key in keys} | {key: key for key in keys}
+    return next((spellings[key] for key in wanted if key in spellings), None)
 
 
 def _from_array(array: Any, names: Names, exact: bool, where: str, labels: Any = None) -> Table:
@@ -91,7 +97,7 @@ def _from_array(array: Any, names: Names, exact: bool, where: str, labels: Any =
         return _from_columns(array, list(array.dtype.names), names, exact, where)
     for holder in (getattr(array, "parent", None), array):
         attributes = getattr(holder, "attrs", {})
-        labels = next((attributes[key] for key in _LABEL_ATTRIBUTES if key in attributes), labels)
+        labels = attributes[key] if (key := _key(attributes, _LABEL_ATTRIBUTES)) else labels
     labels = list(names.variables) if labels is None else _texts(labels)
     values = np.asarray(array)
     if values.ndim == 1:
@@ -125,8 +131,8 @@ def _from_columns(columns: Any, labels: Sequence[str], names: Names, exact: bool
 
 
 def _texts(labels: Any) -> list[str]:
-    texts = [item.decode() if isinstance(item, bytes) else str(item) for item in np.ravel(labels)]
-    return texts[0].replace(",", " ").split() if len(texts) == 1 else texts
+    texts = [x.decode(errors="replace") if isinstance(x, bytes) else str(x) for x in np.ravel(labels)]
+    return re.findall(r"[^,;\s]+", texts[0]) if len(texts) == 1 else texts
 
 
 def _check_size(numbers: int, where: str) -> None:

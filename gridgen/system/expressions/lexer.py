@@ -11,6 +11,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from gridgen.errors import InputError
+from gridgen.inputs.typography import odd_character, plain
 from gridgen.system.expressions.syntax import Number
 
 MAX_LITERAL = 20_000
@@ -35,12 +36,20 @@ _LITERAL = re.compile(
     rf"(?P<digits>{_DECIMAL})(?:(?P<mark>``?)(?P<places>(?:(?<=``)-)?{_DECIMAL})?)?"
     r"(?:(?P<base>\*\^|[eEdD])(?P<exponent>[-+]?[0-9]++))?"
 )
+FORTRAN_EXPONENT = re.compile(
+    r"[0-9]?\.(?:[0-9]{6,}(?:[qQ][-+][0-9]+|[-+][0-9]{3})(?![\w.]| *[A-Za-z(*/^])"
+    r"|[0-9]+[qQ]?[-+]0[0-9]+(?![\w.]))"
+)
+"""Fortran may write Q for E, or no letter before three digits. Both would pass for arithmetic.
+
+Nobody writes a sum with so long a decimal and no blank, or with a leading zero.
+"""
 _TOKEN = re.compile(
     r"\s*+(?:(?P<zeros>,(?:\s*+0\s*+,)++)"
     rf"|(?P<box>{re.sub(r'[?]P<[a-z]+>', '?:', _DERIVATIVE_BOX.pattern)})"
     r'|(?P<string>"(?:[^"\\]++|\\[\s\S])*+")'
     r"|(?P<comment>\(\*)"
-    r"|(?P<operator>\*\*|//\.(?![0-9])|/\.(?![0-9])|//|<\||\|>|->|:>|:=|==|\\\[(?:Rule|RuleDelayed|Equal)\]|[-+*/^,;='()\[\]{}\u2212\u2192])"
+    r"|(?P<operator>\*\*|//\.(?![0-9])|/\.(?![0-9])|//|<\||\|>|->|:>|:=|==|\\\[(?:Rule|RuleDelayed|Equal)\]|[-+*/^,;='()\[\]{}\u2192])"
     rf"|(?P<number>{re.sub(r'[?]P<[a-z]+>', '?:', _LITERAL.pattern)})(?P<imaginary>[ij](?![\w\[]))?"
     r"|(?:Global`|System`)?"
     r"(?P<name>(?:[A-Za-z_$\u0391-\u03f5]|\\\[[A-Za-z]+\])(?:[A-Za-z0-9_$\u0391-\u03f5]|\\\[[A-Za-z]+\])*+)"
@@ -50,7 +59,6 @@ _OPERATORS = {
     "**": "^",
     ":>": "->",
     ":=": "=",
-    "\u2212": "-",
     "\u2192": "->",
     "\\[Rule]": "->",
     "\\[RuleDelayed]": "->",
@@ -79,7 +87,7 @@ class Source:
 
     def __init__(self, text: str, where: str) -> None:
         self.where = where
-        self._original = text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+        self._original = plain(text).replace("\r\n", "\n").replace("\r", "\n")
         self.text = _CONTINUATION.sub("", self._original)
 
     @cached_property
@@ -104,7 +112,22 @@ class Source:
 
     def error(self, offset: int, cause: str) -> InputError:
         line, column = self.position(offset)
-        return InputError(f"{self.where}: line {line}, column {column}: {cause}")
+        return InputError(f"{self.where}: line {line}, column {column}: {self.explained(offset, cause)}")
+
+    def explained(self, offset: int, cause: str) -> str:
+        """The cause of an error, and any slip of typing at its place."""
+        hint = odd_character(self.text[offset : offset + 1])
+        if re.fullmatch("[0-9],[0-9]", self.text[max(offset - 1, 0) : offset + 2]):
+            hint = " Write a number with a decimal point, and no thousands separators."
+        return f"{cause.rstrip('.')}.{hint}" if hint else cause
+
+    def refuse_fortran_exponent(self, offset: int) -> None:
+        if found := FORTRAN_EXPONENT.match(self.text, offset):
+            raise self.error(
+                offset,
+                f"{found[0][:60]} may be a sum, or a number with an exponent as Fortran writes it. "
+                "Write the exponent with E, or put blanks round the sign",
+            )
 
     @cached_property
     def exponent_names(self) -> set[str]:
@@ -131,6 +154,8 @@ def tokens(source: Source) -> Iterator[Token]:
         elif kind == "other":
             raise source.error(start, f"unexpected character {text!r}")
         else:
+            if kind == "number" and "." in text:
+                source.refuse_fortran_exponent(start)
             yield Token(kind, text, start, offset)
             if kind == "end":
                 return

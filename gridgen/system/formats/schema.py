@@ -16,6 +16,8 @@ from pydantic import (
     model_validator,
 )
 
+from gridgen.inputs.typography import plain
+
 FORMAT = 1
 MAX_MASTERS = 100_000
 MAX_ORDER = 100
@@ -31,7 +33,7 @@ def _text(value: Any) -> str:
 
 
 def _sign(value: Any) -> int:
-    word = str(value).replace(" ", "").lower()
+    word = plain(str(value)).replace(" ", "").lower()
     if word not in _SIGNS:
         raise ValueError('should be "+" or "-"')
     return _SIGNS[word]
@@ -42,7 +44,7 @@ def _rows(value: Any) -> Any:
         raise ValueError("should be the name of a file, or a list of rows")
     if isinstance(value, str):
         return value
-    return [[_text(cell) for cell in row] if isinstance(row, list) else _text(row) for row in value]
+    return [[plain(_text(x)) for x in row] if isinstance(row, list) else plain(_text(row)) for row in value]
 
 
 def _masters(value: Any) -> Any:

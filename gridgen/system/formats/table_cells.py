@@ -12,6 +12,7 @@ from functools import cache
 from typing import NamedTuple
 
 from gridgen.errors import InputError
+from gridgen.inputs.typography import odd_character
 from gridgen.slow_steps import reported
 from gridgen.system.naming import listing
 
@@ -33,6 +34,8 @@ VALUES: Columns = ("master", "power of eps", "real part", "imaginary part")
 """The last two may be one complex expression."""
 TERMS: Columns = ("letter or form", "row", "column", "coefficient")
 ENTRIES: Columns = ("row", "column", "expression")
+
+TITLE_HINT = "A title, a row of units or a comment starts with #."
 
 _NUMBER_WORDS = "value|val|coefficient|coeff?|entry|expression|expr"
 _HEADINGS = {
@@ -76,13 +79,13 @@ _THOUSANDS = re.compile(
     r"(?<![\w.])[0-9]{1,3}[\xa0\u2009\u202f][0-9]{3}(?![0-9])|\t[+-]?[1-9][0-9]{0,2} [0-9]{3}(?![0-9])"
 )
 _QUOTED = re.compile(r'(?<!\S)"([^"\t]*)"(?!\S)')
-_WHOLE = re.compile(r"[+-]?(?:[0-9]{1,9}\.0*|[0-9]\.[0-9]{1,30}[eE]\+0?[0-8])")
+_WHOLE = re.compile(r"[+-]?(?:[0-9]{1,9}\.0*|[0-9](?:\.[0-9]{1,30})?[eE]\+0?[0-8])")
 """An index as a program writes it that holds the whole table in floating point."""
 _COMPLEX_INDEX = re.compile(r"\(([^()]+)[+-]0\.0+e\+00j\)")
 """The same from numpy, if the table is complex."""
 _SPACED_PAIR = re.compile(rf"\( *({_NUMBER}) *, *({_NUMBER}) *\)")
-_COMMA_ROW = re.compile(r'\s*"?[^\s,;\[\]()"]*(?:\[[^\]]*\])?"?\s*([,;])')
-"""A comma or semicolon follows the first cell. In any other row, a comma may be a decimal comma."""
+_COMMA_ROW = re.compile(r'\s*"?[^\s,;|\[\]()"]*(?:\[[^\]]*\])?"?\s*([,;|])')
+"""A comma, semicolon or bar follows the first cell. In any other row, a comma may be a decimal comma."""
 _DECIMAL_COMMA = re.compile(r"[+-]?[0-9.]+,[0-9.,]+(?:[eE][+-]?[0-9]+)?")
 _BROKEN_EXPONENT = re.compile(rf"{_DECIMAL}(?:\s+E\s*[+-]?|E\s+[+-]?|E[+-]\s)\s*[0-9]")
 
@@ -129,15 +132,17 @@ def split_rows(lines: Sequence[Line], columns: Columns) -> Iterator[Row]:
 def _with_commas_resolved(line: Line, columns: Columns) -> Line:
     """The cells of a row of CSV. In any other row, a pair (1.5, 2.5) loses its blanks."""
     where, text = line
-    if not isinstance(text, str) or not ("," in (row := text.partition("#")[0]) or ";" in row):
+    if not isinstance(text, str) or not re.search("[,;|]", row := text.partition("#")[0]):
         return line
     if not (first := _COMMA_ROW.match(row)):
         return Line(where, _SPACED_PAIR.sub(r"(\1,\2)", text))
     _refuse_failed_cell(text, where)
-    cells, depth = [""], 0
+    is_one_cell = re.fullmatch(r'\s*"[^"]*"\s*', row)  # A spreadsheet quotes a row that it did not split.
+    cells, depth, quoted = [""], 0, False
     for character in row:
+        quoted ^= character == '"' and not is_one_cell
         depth += (character in "([{") - (character in ")]}")
-        if character == first[1] and not depth:
+        if character == first[1] and not depth and not quoted:
             cells.append("")
         else:
             cells[-1] += character
@@ -150,7 +155,9 @@ def _with_commas_resolved(line: Line, columns: Columns) -> Line:
             f"{where}: {comma[:80]!r} has a comma. Write numbers with a decimal point, and nothing else."
         )
     if "" in cells:
-        raise InputError(f"{where}: cell {cells.index('') + 1} is empty. Fill it in, or remove its comma.")
+        raise InputError(
+            f"{where}: cell {cells.index('') + 1} is empty. Fill it in, or remove its comma. {TITLE_HINT}"
+        )
     if columns == VALUES and any(_SURPLUS.fullmatch(cell) for cell in cells):
         raise InputError(f"{where}: both commas and blanks separate its numbers. Use one of the two.")
     return Line(where, cells)
@@ -163,9 +170,20 @@ def _without_header(lines: list[Line], columns: Columns) -> list[Line]:
         if row:
             named = columns == VALUES or re.search(r"\brow\b", row.lower())
             if named and _check_headings(row.replace('"', ""), columns, where):
+                _refuse_longer_rows(lines[number], lines[number + 1 :])
                 return lines[:number] + lines[number + 1 :]
             break
     return lines
+
+
+def _refuse_longer_rows(header: Line, rows: list[Line]) -> None:
+    """Under the header master,order,value a decimal comma would make an imaginary part."""
+    for where, cells in rows:
+        if isinstance(header.text, list) and isinstance(cells, list) and len(cells) > len(header.text):
+            raise InputError(
+                f"{where}: has {len(cells)} columns, but the header names {len(header.text)}. "
+                "Write numbers with a decimal point, and name every column."
+            )
 
 
 def _refuse_failed_cell(text: str, where: str) -> None:
@@ -253,13 +271,13 @@ def _checked(row: Row, columns: Columns) -> Row:
         raise _surplus(where, columns, len(cells))
     if len(cells) < len(columns) - (columns == VALUES):
         raise InputError(
-            f"{where}: has {len(cells)} column(s). Give {', '.join(columns)}, separated by blanks; "
-            "a comment starts with #."
+            f"{where}: has {len(cells)} column(s). Give {', '.join(columns)}, separated by blanks. "
+            f"{TITLE_HINT}{odd_character(''.join(cells))}"
         )
     numbers = cells[2:] if columns == VALUES else cells[-1:]
     if _SURPLUS.fullmatch(cells[-1]):
         raise _surplus(where, columns)
-    if "." not in "".join(cells):
+    if not any(mark in "".join(cells) for mark in ".+"):
         return row
     if _BROKEN_EXPONENT.search(text := " ".join(numbers)):
         raise InputError(f"{where}: {text[:80]!r} has a blank in its exponent. Write it like 1.5E-3.")
@@ -280,7 +298,7 @@ def _surplus(where: str, columns: Columns, count: int | None = None) -> InputErr
     expected = listing(f"{'an' if name[0] in 'ei' else 'a'} {name}" for name in columns)
     return InputError(
         f"{where}: expected {expected}, but it has {count or f'more than {len(columns)}'} columns. "
-        "Write an expression with * in its products, such as 1+2*I; a comment starts with #."
+        f"Write decimals with a point, and products with *, as in 1.5+2*I. {TITLE_HINT}"
     )
 
 

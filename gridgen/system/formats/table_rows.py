@@ -7,10 +7,11 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from gridgen.errors import InputError
-from gridgen.inputs.text import read_text
+from gridgen.inputs.text import read_plain
 from gridgen.inputs.toml import suggest
+from gridgen.inputs.typography import odd_character, plain
 from gridgen.system.formats.schema import TableSource
-from gridgen.system.formats.table_cells import Columns, Line, Row, split_rows
+from gridgen.system.formats.table_cells import TITLE_HINT, Columns, Line, Row, split_rows
 
 _INTEGER = re.compile(r"[+-]?[0-9]{1,9}")
 
@@ -20,16 +21,16 @@ def read_rows(source: TableSource, base: Path, where: str, columns: Columns) -> 
     lines: Sequence[list[str] | str]
     if isinstance(source, str) and "\n" not in source:
         path = base / source
-        lines, label = read_text(path).split("\n"), f"{path}, line"
+        lines, label = read_plain(path).split("\n"), f"{path}, line"
     else:
-        lines, label = source.split("\n") if isinstance(source, str) else source, f"{where}, row"
+        lines, label = plain(source).split("\n") if isinstance(source, str) else source, f"{where}, row"
     return split_rows([Line(f"{label} {number}", line) for number, line in enumerate(lines, 1)], columns)
 
 
 def read_integer(cell: str, what: str, where: str) -> int:
     if not _INTEGER.fullmatch(cell):
         raise InputError(
-            f"{where}: the {what} should be an integer, not '{cell[:40]}'. A comment starts with #."
+            f"{where}: the {what} should be an integer, not '{cell[:40]}'.{odd_character(cell)} {TITLE_HINT}"
         )
     return int(cell)
 
@@ -47,9 +48,7 @@ class MasterIndex:
         if index is None and _INTEGER.fullmatch(cell):
             index = self._indices.get(str(int(cell)))
         if index is None:
-            hint = (
-                "" if _INTEGER.fullmatch(cell) else suggest(cell, self._masters) + " A comment starts with #."
-            )
+            hint = "" if _INTEGER.fullmatch(cell) else suggest(cell, self._masters) + f" {TITLE_HINT}"
             raise InputError(
                 f"{where}: '{cell[:40]}' is not a master. Masters count from 1 to {len(self._masters)}.{hint}"
             )

@@ -54,7 +54,7 @@ def _collect(node: Node, prefix: Index, entries: dict[Index, Node]) -> Index:
         if shape != shapes[0]:
             raise ValueError(
                 f"part {[*prefix, position]} has shape {list(shape)}, "
-                f"but part {[*prefix, 1]} has shape {list(shapes[0])}"
+                f"but part {[*prefix, 1]} has shape {list(shapes[0])}. Look for a decimal comma"
             )
     return (len(shapes), *(shapes[0] if shapes else ()))
 

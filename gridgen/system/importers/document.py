@@ -9,13 +9,15 @@ from pathlib import Path
 from typing import NamedTuple, TypeGuard
 
 from gridgen.errors import InputError
-from gridgen.inputs.text import read_text
+from gridgen.inputs.text import read_plain
 from gridgen.system.expressions.parser import parse_statements
 from gridgen.system.expressions.ratio import located
 from gridgen.system.expressions.syntax import Call, Node, Number, Symbol
 from gridgen.system.formats.table_cells import Line
 from gridgen.system.importers.request import Selection
 from gridgen.system.importers.statements import Session, is_command
+
+TITLE_HINT = "Put a title or a comment between (* and *)"
 
 _NOT_NAMES = frozenset({"plus", "times", "power", "list", "rule", "set", "equal", "sqrt", "log", "ln"})
 _HASH_COMMENT = re.compile(r"^[ \t]*#.*$", re.MULTILINE)
@@ -58,7 +60,9 @@ class Document:
         elif named:
             self.definitions.setdefault(without_brackets(item.name), []).append(item)
         else:
-            raise InputError(f"{item.where}: expected an assignment, a rule, a list or a SparseArray")
+            raise InputError(
+                f"{item.where}: expected an assignment, a rule, a list or a SparseArray. {TITLE_HINT}"
+            )
 
     def _define(self, left: Node, right: Node, where: str) -> None:
         if is_call(left, "Power") and len(left.args) == 2 and integer(left.args[1]) == 2:
@@ -74,11 +78,11 @@ class Document:
 def read_document(paths: Iterable[Path]) -> Document:
     document, items = Document(), []
     for path in paths:
-        whole = read_text(path)
+        whole = read_plain(path)
         text, name = _HASH_COMMENT.sub("", whole), re.sub(r"\W", "_", stem(path))
         if not text.strip():
             raise InputError(f"{path}: the file is empty")
-        if ".csv" in path.name.lower() or _TABLE_ROW.match(text.lstrip()):
+        if ".csv" in path.name.lower() or _is_table(text):
             if name in document.tables:
                 raise InputError(f"{path}: a table called {name} is given twice")
             document.tables[name] = [
@@ -89,6 +93,13 @@ def read_document(paths: Iterable[Path]) -> Document:
     for item in _evaluated(items):
         document.add(item)
     return document
+
+
+def _is_table(text: str) -> bool:
+    """A title above the rows is a mistake that the reader of tables can name."""
+    if _TABLE_ROW.match(text.lstrip()):
+        return True
+    return not re.search("[{=>]", text) and any(map(_TABLE_ROW.match, text[:10_000].split("\n")))
 
 
 def _items(text: str, name: str, path: Path) -> list[Item]:
@@ -120,7 +131,7 @@ def stem(path: Path) -> str:
 def read_statements(path: Path) -> list[Item]:
     """The expressions of a Mathematica file, with lists taken apart."""
     items: list[Item] = []
-    for name, node, where in _evaluated(_items(_HASH_COMMENT.sub("", read_text(path)), stem(path), path)):
+    for name, node, where in _evaluated(_items(_HASH_COMMENT.sub("", read_plain(path)), stem(path), path)):
         pending = [
             node.args[-1] if is_call(node, "Set") and node.args and is_call(node.args[-1], "List") else node
         ]

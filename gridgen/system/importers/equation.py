@@ -10,7 +10,7 @@ from gridgen.errors import InputError
 from gridgen.system.expressions.numbers import walk
 from gridgen.system.expressions.parser import MINUS_ONE, parse_expression
 from gridgen.system.expressions.syntax import Call, Node, Number, Symbol
-from gridgen.system.formats.table_cells import TERMS, Line, split_rows
+from gridgen.system.formats.table_cells import TERMS, TITLE_HINT, Line, split_rows
 from gridgen.system.formats.table_rows import read_integer
 from gridgen.system.importers.alphabet import Alphabet, is_logarithm
 from gridgen.system.importers.arrays import MAX_DIMENSION, Array, read_array
@@ -186,7 +186,9 @@ def _from_table(lines: list[Line]) -> _Matrices:
     rows, stems = list(split_rows(lines, TERMS)), set()
     for where, (letter, row, column, coefficient) in rows:
         if (name := _LETTER.fullmatch(letter)) is None:
-            raise InputError(f"{where}: expected a letter's number, a row, a column and a coefficient")
+            raise InputError(
+                f"{where}: expected a letter's number, a row, a column and a coefficient. {TITLE_HINT}"
+            )
         stems.add(name["stem"])
         if len(stems - {""}) > 1:
             raise InputError(f"{where}: {letter} is named unlike the letters above. Number all in one list")

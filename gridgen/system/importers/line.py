@@ -12,9 +12,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from gridgen.errors import InputError
-from gridgen.inputs.text import read_text
+from gridgen.inputs.text import read_plain
 from gridgen.system.expressions.parser import parse_expression
 from gridgen.system.expressions.syntax import Call, Node, Number
+from gridgen.system.formats.table_cells import TITLE_HINT
 from gridgen.system.importers.derivatives import Derivatives, Entry
 from gridgen.system.importers.document import stem
 from gridgen.system.importers.request import Selection
@@ -22,6 +23,7 @@ from gridgen.system.importers.thresholds import prescriptions
 
 SOLUTION = "sol_interp"
 _MOST_DIGITS = 60
+_KEYS = re.MULTILINE | re.IGNORECASE
 _PAIR = re.compile(r"\(\s*([^\s()]+)\s+([^\s()]+)\s*\)")
 
 
@@ -42,11 +44,18 @@ def read_equation(files: list[Path]) -> Derivatives:
     if not variables or len(set(variables)) < len(variables) or str(len(variables)) in by_name:
         raise InputError(f"{listed}: expected one line for each matrix, with the name of its variable")
     for number, variable in enumerate(variables):
-        path = by_name.get(str(number), listed.with_name(f"{number}.txt"))
-        equation.matrices[variable] = _matrix(path, equation)
+        if str(number) not in by_name:
+            raise InputError(
+                f"{listed}: names {len(variables)} variables, but {number}.txt is missing. {TITLE_HINT}"
+            )
+        equation.matrices[variable] = _matrix(by_name[str(number)], equation)
     if "MIs" in by_name:
         equation.masters = tuple("".join(row.text.split()) for row in _rows(by_name["MIs"]))
-        equation.set_size(len(equation.masters), str(by_name["MIs"]))
+        if len(equation.masters) != equation.size:
+            raise InputError(
+                f"{by_name['MIs']}: has {len(equation.masters)} masters, "
+                f"but the other files have {equation.size}. {TITLE_HINT}"
+            )
     if cuts := by_name.get("branch_cuts"):
         equation.i0 = prescriptions(_bracketed(cuts, "branches"), variables, str(cuts))
     return equation
@@ -86,7 +95,7 @@ def read_solution(
     loses more than prec / (ord + 1) digits with each order; lower orders are credited with half of that.
     """
     path, info = selection.path, _info(selection.path)
-    rows, digits = _rows(path), digits or _setting(info, "prec")
+    rows, digits = [(row, _pair(row)) for row in _rows(path)], digits or _setting(info, "prec")
     count, rest = divmod(len(rows), masters)
     if rest or not count:
         raise InputError(f"{path}: has {len(rows)} values, which is no multiple of the {masters} masters")
@@ -100,8 +109,7 @@ def read_solution(
     values: list[tuple[int, int, Node, str]] = []
     for master in range(masters):
         size = Fraction(0)
-        for order, row in enumerate(rows[master * count : (master + 1) * count], lowest):
-            parts = _pair(row)
+        for order, (row, parts) in enumerate(rows[master * count : (master + 1) * count], lowest):
             size = max(size, *map(abs, parts))
             trusted = min(digits + int(gain * (lowest + count - 1 - order)), _MOST_DIGITS)
             marked = tuple(Number(part, size / 10**trusted or None, marked=True) for part in parts)
@@ -110,7 +118,7 @@ def read_solution(
 
 
 def _rows(path: Path) -> list[Row]:
-    lines = (line.partition("#")[0] for line in read_text(path).split("\n"))
+    lines = (line.partition("#")[0] for line in read_plain(path).split("\n"))
     return [Row(line, f"{path}: line {number}") for number, line in enumerate(lines, 1) if line.strip()]
 
 
@@ -118,15 +126,17 @@ def _matrix(path: Path, equation: Derivatives) -> list[Entry]:
     rows, entries = _rows(path), []
     if not rows:
         raise InputError(f"{path}: the file is empty")
-    equation.set_size(len(rows), str(path))
     for i, (text, where) in enumerate(rows, 1):
         cells = text.strip().split("\t" if "\t" in text or len(rows) == 1 else None)
         if len(cells) != len(rows):
-            raise InputError(f"{where}: has {len(cells)} entries; expected {len(rows)}, separated by tabs")
+            raise InputError(
+                f"{where}: has {len(cells)} entries; expected {len(rows)}, separated by tabs. {TITLE_HINT}"
+            )
         for j, cell in enumerate(cells, 1):
             if cell != "0":
                 place = f"{where}, entry {j}"
                 entries.append(Entry(i, j, parse_expression(cell, place), place))
+    equation.set_size(len(rows), str(path))
     return entries
 
 
@@ -135,7 +145,7 @@ def _pair(row: Row) -> list[Fraction]:
     nodes = [parse_expression(part, row.where) for part in match.groups()] if match else []
     parts = [node.value for node in nodes if isinstance(node, Number)]
     if len(parts) != 2:
-        raise InputError(f"{row.where}: expected two numbers, as in (1.5 -2e-3)")
+        raise InputError(f"{row.where}: expected two numbers, as in (1.5 -2e-3). {TITLE_HINT}")
     return parts
 
 
@@ -145,9 +155,7 @@ def _info(solution: Path) -> Path:
 
 
 def _setting(path: Path, key: str) -> int:
-    match = re.search(
-        rf"^[ \t]*{key}\w*[ \t]*:[ \t]*([0-9]{{1,4}})[ \t]*(?:#|$)", read_text(path), re.MULTILINE
-    )
+    match = re.search(rf"^[ \t]*{key}\w*[ \t]*:[ \t]*([0-9]{{1,4}})[ \t]*(?:#|$)", read_plain(path), _KEYS)
     if match is None:
         raise InputError(f"{path}: expected a line such as '{key}: 6'")
     return int(match[1])
@@ -156,7 +164,7 @@ def _setting(path: Path, key: str) -> int:
 def _bracketed(path: Path, key: str) -> list[str]:
     """The entries of ``key: [a, b, ...]``."""
     text = "\n".join(row.text for row in _rows(path))
-    match = re.search(rf"^[ \t]*{key}[ \t]*:\s*\[([^\]]*)\]", text, re.MULTILINE)
+    match = re.search(rf"^[ \t]*{key}[ \t]*:\s*\[([^\]]*)\]", text, _KEYS)
     if match is None:
         raise InputError(f"{path}: expected '{key}: [', a list separated by commas, and ']'")
     return [entry.strip() for entry in match[1].split(",") if entry.strip()]

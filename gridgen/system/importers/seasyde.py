@@ -12,11 +12,18 @@ from pathlib import Path
 from typing import NamedTuple
 
 from gridgen.errors import InputError
-from gridgen.inputs.text import read_text
+from gridgen.inputs.text import read_plain
 from gridgen.system.expressions.numbers import is_function, walk
 from gridgen.system.expressions.syntax import Call, Node, Number, Symbol
 from gridgen.system.importers.derivatives import Derivatives, Entry
-from gridgen.system.importers.document import integer, is_call, listing, plain_name, read_statements
+from gridgen.system.importers.document import (
+    TITLE_HINT,
+    integer,
+    is_call,
+    listing,
+    plain_name,
+    read_statements,
+)
 from gridgen.system.importers.implicit import solved
 
 _DERIVATIVE = re.compile(r"(?:\bDerivative|\bD\[|'\[|\[Prime\])[^=]{0,300}==")
@@ -40,7 +47,7 @@ class _Equation(NamedTuple):
 
 
 def holds_equations(path: Path) -> bool:
-    text = read_text(path)
+    text = read_plain(path)
     return bool(_DERIVATIVE.search(text) or ("==" in text and _ANY_DERIVATIVE.search(_COMMENT.sub("", text))))
 
 
@@ -76,22 +83,25 @@ def read_equation(files: list[Path]) -> Derivatives:
 
 def read_conditions(path: Path, masters: tuple[str, ...]) -> Conditions | None:
     """The conditions on ``masters``, all at one point; None if the file holds something else."""
-    if not masters or not re.search(r"\]\s*(?:==|->|=)", read_text(path)):
+    if not masters or not re.search(r"\]\s*(?:==|->|=)", read_plain(path)):
         return None
     values: dict[str, Node] = {}
-    points = set()
+    points, strays = set(), []
     for _, node, where in read_statements(path):
         sides = node.args if is_call(node, "Equal", "Rule", "Set") else ()
         name, point = _applied(sides[0]) if len(sides) == 2 else (None, ())
         if name not in masters:
-            if values:
-                raise InputError(f"{where}: expected a condition on one of {listing(masters)}")
-            return None
+            strays.append(where)
+            continue
         points.add(point)
         if values.setdefault(name, sides[1]) != sides[1] or len(points) > 1:
             raise InputError(
                 f"{where}: give each master once, all at one point; another point needs its own file"
             )
+    if not values:
+        return None
+    if strays:
+        raise InputError(f"{strays[0]}: expected a condition on one of {listing(masters)}. {TITLE_HINT}")
     if missing := [name for name in masters if name not in values]:
         raise InputError(f"{path}: there is no condition for {listing(missing)}; add it")
     return Conditions(points.pop(), [values[name] for name in masters])
@@ -121,7 +131,9 @@ def _equation(node: Node, where: str) -> _Equation:
         first_order = len(orders) == len(names) and orders.count(1) == 1 == len(orders) - orders.count(0)
         if name and first_order and None not in names and len(set(names)) == len(names):
             return _Equation(name, str(names[orders.index(1)]), arguments, sides[1], where)
-    raise InputError(f"{where}: expected a first derivative of one master, in an equation linear in it")
+    raise InputError(
+        f"{where}: expected a first derivative of one master, in an equation linear in it. {TITLE_HINT}"
+    )
 
 
 def _derivative(node: Node) -> tuple[str | None, tuple[Node, ...], list[int | None]]:

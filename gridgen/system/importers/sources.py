@@ -7,7 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from gridgen.errors import InputError
-from gridgen.inputs.text import read_text
+from gridgen.inputs.settings import split_settings
+from gridgen.inputs.text import read_plain
 from gridgen.system.expressions.numbers import evaluate_constant
 from gridgen.system.expressions.parser import parse_expression
 from gridgen.system.formats.limit_values import infinity_sign
@@ -22,7 +23,6 @@ _DATA = re.compile(r"[^.]+\.(?:m|wl|txt|dat)(?:\.(?:gz|xz|bz2))?", re.IGNORECASE
 _BOUNDARY = re.compile(r"(?:boundar|bcs?(?![a-z])|values)", re.IGNORECASE)
 _NOT_INPUT = re.compile(r"reference|readme|licen[cs]e|.*asymptotic", re.IGNORECASE)
 _POINT = re.compile(r"^[ \t]*(?:#|\(\*)[ \t]*point[ \t]*:(.*?)(?:\*\)[ \t]*)?$", re.MULTILINE | re.IGNORECASE)
-_SETTING = re.compile(r"([^=]++)=\s*+([^=]+?)\s*(?:[,;]\s*+(?![^()\[\]]*[)\]])|\s(?=[\w\[\]]+\s*=)|$)")
 
 _INFINITIES = {
     parse_expression(sign + text, "infinity"): f"{sign}Infinity"
@@ -31,18 +31,6 @@ _INFINITIES = {
 } | {parse_expression(f"DirectedInfinity[{sign}1]", "infinity"): f"{sign}Infinity" for sign in ("", "-")}
 
 Point = dict[str, str]
-
-
-def settings(text: str, where: str) -> list[tuple[str, str]]:
-    """The pairs in ``s=-1,t=-1/3`` or, as Mathematica writes them, ``{s -> -1, t -> -1/3}``."""
-    pairs = []
-    rest = " ".join(text.split()).removeprefix("{").removesuffix("}").replace("->", "=")
-    while match := _SETTING.match(rest):
-        pairs.append((match[1].strip(), match[2]))
-        rest = rest[match.end() :]
-    if rest.strip():
-        raise InputError(f"{where}: expected NAME=VALUE, found {rest[:40]!r}")
-    return pairs
 
 
 def locate(request: Request) -> Request:
@@ -92,7 +80,9 @@ def by_point(request: Request, variables: list[str]) -> list[Request]:
     points = [_point(selection, request, variables) for selection in request.boundary]
     stated = next(filter(None, points), None)
     if stated is None:
-        raise InputError("--point: give the boundary point, such as s=-1,t=-1/3")
+        raise InputError(
+            "--point: give the boundary point, such as s=-1,t=-1/3, since no file of values states one"
+        )
     if not all(points) and any(point and point != stated for point in points):
         raise InputError(f"{request.boundary[points.index({})].path}: give one --point for each --boundary")
     variables = [name for name in variables if name not in request.constants]
@@ -148,7 +138,7 @@ def _stated_point(path: Path, request: Request, variables: list[str]) -> Point:
 
 def commented_point(path: Path, request: Request) -> Point:
     """The point in a comment, such as ``# point: s=-1 t=-2``. Prose is ignored."""
-    found = (_as_point(comment[1], path, request) for comment in _POINT.finditer(read_text(path)))
+    found = (_as_point(comment[1], path, request) for comment in _POINT.finditer(read_plain(path)))
     first, *others = [point for point in found if point] or [{}]
     if any(point != first for point in others):
         raise InputError(f"{path}: its comments state several points. Give each point a file of its own")
@@ -157,7 +147,7 @@ def commented_point(path: Path, request: Request) -> Point:
 
 def _as_point(comment: str, path: Path, request: Request) -> Point:
     try:
-        point = dict(settings(comment, str(path)))
+        point = dict(split_settings(comment, str(path)))
         numbers = constant_values(request.constants, [])
         for text in point.values():
             coordinate(text, str(path), numbers)

@@ -209,5 +209,6 @@ def _dense(array: Array, locate: Callable[..., tuple[int, int]]) -> Iterator[Ent
 def _wrong_shape(array: Array, masters: int) -> InputError:
     return InputError(
         f"{array.source.where}: the values have shape {list(array.shape)}, but the equation has {masters} "
-        "masters. Expected [order][master], [master][order] or one series in eps for each master"
+        "masters. Expected [order][master], [master][order] or one series in eps for each master, "
+        "with a point in each decimal"
     )

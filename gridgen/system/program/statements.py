@@ -13,7 +13,7 @@ from fractions import Fraction
 from itertools import islice
 
 from gridgen.errors import InputError
-from gridgen.system.expressions.lexer import Source, Token, literal, tokens
+from gridgen.system.expressions.lexer import FORTRAN_EXPONENT, Source, Token, literal, tokens
 
 END = ""
 """The word after the last."""
@@ -28,9 +28,10 @@ _WORD = re.compile(
     rf"|(?:Global`|System`)?{_NAME}(?:\.{_NAME}|\?)?\(?"
     r'|"[^"\n]*"|\S'
 )
-_SPELLINGS = {"**": "^", ":=": "=", "->": "=", ":>": "=", "\u2212": "-", "\u2192": "=", "\\[Rule]": "="}
+_SPELLINGS = {"**": "^", ":=": "=", "->": "=", ":>": "=", "\u2192": "=", "\\[Rule]": "="}
 _COMMENT = re.compile(r"\(\*|^\*|^#(?!\S)", re.MULTILINE)
 _COMMENT_MARK = re.compile(r"\(\*|\*\)")
+_FORTRAN_NUMBER = re.compile(rf"(?<![\w.]){FORTRAN_EXPONENT.pattern}")
 _KEYWORDS = ("l", "local", "g", "global", "id")
 """FORM's words before a definition."""
 _SHORT = 18
@@ -52,6 +53,8 @@ class Words:
         self.where, self.is_file = where, is_file
         self._source = Source(text, where)
         self._source.text = self._without_comments()
+        for found in _FORTRAN_NUMBER.finditer(self._source.text) if "." in text else ():
+            self._source.refuse_fortran_exponent(found.start())
         self.words: list[str] = _WORD.findall(self._source.text)
         if other := {word: plain for word in set(self.words) if (plain := _plain(word)) != word}:
             self.words = [other.get(word, word) for word in self.words]
@@ -59,7 +62,8 @@ class Words:
 
     def error(self, index: int, cause: str) -> InputError:
         if not self.is_file and "\n" not in self._source.text:
-            return InputError(f"{self.where}: column {self._offset(index) + 1}: {cause}")
+            offset = self._offset(index)
+            return InputError(f"{self.where}: column {offset + 1}: {self._source.explained(offset, cause)}")
         return self._source.error(self._offset(index), cause)
 
     def unexpected(self, index: int, wanted: str, at_end: bool = False) -> InputError:
@@ -104,7 +108,7 @@ class Words:
                 raise self._source.error(
                     found.start(),
                     "a line within a statement starts with '*', which may be a product or FORM's comment. "
-                    "Indent a product, or remove the comment.",
+                    "Indent a product, or remove the comment. A title above it needs a '*' too.",
                 )
             done = self._comment_end(found.start()) if found[0] == "(*" else _line_end(text, found.start())
             parts.append(" " * (done - found.start()))
@@ -195,7 +199,8 @@ def statements(text: Words) -> Iterator[Statement]:
     if not sides or set(words[: sides[0][0]]) - {"{"}:
         raise text.error(
             0,
-            "expected a statement such as 'name = expression;'. Let FORM write the file with #write, "
+            "expected a statement such as 'name = expression;'. A title or a comment needs '*' in the first "
+            "column, or (* and *). Let FORM write the file with #write, "
             'and give a bare expression as name = { file = "..." } under [abbreviations].',
         )
     if words[-2] not in (";", "}") and any(word == ";" or word[1:].endswith("(") for word in set(words)):
