@@ -9,6 +9,11 @@ from fractions import Fraction
 from gridgen.double_double import split
 
 _TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u2013": "-", "\u00d7": "*", "\u00b7": "*"})
+_EXPONENT_LETTERS = str.maketrans("dDqQ", "eeee")
+_BARE_EXPONENTS = {
+    f"{sign}e": re.compile(rf"\{sign}(?<=(?<![\w.*/])[0-9]{{3}}.)(?=[0-9]*\.)") for sign in "+-"
+}
+"""The sign in 1.0-100, in reversed text: a pattern can look ahead for the decimal point, but not back."""
 _MARK = re.compile(r"`+[\d.]*")
 _DECIMAL = r"(?:\d+(?:\.\d*)?|\.\d+)"
 _EXPONENT = re.compile(r"(?<=[\d.])(?:[dq]|\*\^|[*x]10\^)(?:\(([+-]?\d+)\)|([+-]?\d+))")
@@ -20,7 +25,8 @@ _TERM = re.compile(
 _PAIR = re.compile(r"(?:complex)?[(\[{]([^,;]+)[,;]([^,;]+)[)\]}]")
 _BRACKETED_FRACTION = re.compile(r"\((\d+/\d+|\d+\*i)\)")
 _GAP = re.compile(r"[\d.,]\s+[\d.,]")
-_PLAIN = re.compile(rf"[+-]?{_DECIMAL}(?:[eE][+-]?\d{{1,2}})?")
+_PLAIN = re.compile(rf"[+-]?{_DECIMAL}(?:[eEdDqQ][+-]?\d{{1,2}})?")
+_BARE_EXPONENT = re.compile(r"([+-]?[0-9]*\.[0-9]*)([+-][0-9]{3})")
 _REMAINDER = Context(prec=40)
 _LONGEST = 2000
 
@@ -30,10 +36,19 @@ def parse_cell(text: str, exact: bool) -> tuple[complex, complex]:
     if len(text) > _LONGEST:
         raise ValueError(text)
     if _PLAIN.fullmatch(text):
+        text = text.translate(_EXPONENT_LETTERS)
         high = float(text)
         return high, float(_REMAINDER.subtract(Decimal(text), Decimal(high))) if exact else 0.0
     (re_high, re_low), (im_high, im_low) = (_real(part, exact) for part in _parts(text))
     return complex(re_high, im_high), complex(re_low, im_low)
+
+
+def with_plain_exponents(text: str) -> str:
+    """Fortran's 1.0D-3, 1.0Q-3 and 1.0-100 written with e, in a block of numbers. Words are spoilt."""
+    text = text.translate(_EXPONENT_LETTERS)[::-1]
+    for replacement, pattern in _BARE_EXPONENTS.items():
+        text = pattern.sub(replacement, text)
+    return text[::-1]
 
 
 def is_pair(text: str) -> bool:
@@ -62,6 +77,8 @@ def _terms(text: str) -> tuple[str, str]:
     """The real and imaginary term of a sum, each "" if absent."""
     if _GAP.search(text):
         raise ValueError(text)
+    if (bare := _BARE_EXPONENT.fullmatch(text.strip())) and bare[1].strip("+-."):
+        return f"{bare[1]}e{bare[2]}", ""
     text = _EXPONENT.sub(lambda match: f"e{match[1] or match[2]}", _MARK.sub("", "".join(text.split())))
     text = _BRACKETED_FRACTION.sub(r"\1", text).replace("+-", "-")
     terms, position = ["", ""], 0

@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import re
 from array import array
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import chain, islice
 from typing import NamedTuple
 
 import numpy as np
 
 from gridgen.errors import InputError
+from gridgen.inputs.typography import odd_character
 from gridgen.sampling.points import Points
 from gridgen.sampling.readers.columns import Names, Source, used_columns
-from gridgen.sampling.readers.number_text import is_pair, parse_cell
+from gridgen.sampling.readers.number_text import is_pair, parse_cell, with_plain_exponents
 
 _BLANKS = " "
 _WHOLE_LINE = "\n"
@@ -43,17 +44,19 @@ def read_table(text: str, names: Names, exact: bool, path: str) -> tuple[Points,
     used, sources = used_columns(names.sources(header.labels, f"{path}, line {header.line}"))
     _refuse_total(text, header, path)
     _refuse_other_headers(text, header, names, path)
-    points = None if exact else _read_clean(text, header, used)
-    return points or _Rows(header, used, exact, path).read(text), sources
+    for lines in () if exact else (_lines(text), _lines(text, with_plain_exponents)):
+        if points := _read_clean(lines, header, used):
+            return points, sources
+    return _Rows(header, used, exact, path).read(text), sources
 
 
-def _lines(text: str) -> Iterator[str]:
-    """The lines, without a second copy of the whole text in memory."""
+def _lines(text: str, change: Callable[[str], str] = str) -> Iterator[str]:
+    """The lines, changed in blocks, without a second copy of the whole text in memory."""
     start = 0
     while start < len(text):
         end = text.find("\n", start + 2**18)
         end = len(text) if end < 0 else end
-        yield from text[start:end].split("\n")
+        yield from change(text[start:end]).split("\n")
         start = end + 1
 
 
@@ -177,9 +180,9 @@ def _is_other_header(labels: list[str], header: Header, names: Names, wanted: li
         return True
 
 
-def _read_clean(text: str, header: Header, used: list[int]) -> Points | None:
+def _read_clean(lines: Iterator[str], header: Header, used: list[int]) -> Points | None:
     """Plain real numbers in full rows, at the speed of numpy's reader; None for anything else."""
-    rows = (line for line in islice(_lines(text), header.line, None) if line)
+    rows = (line for line in islice(lines, header.line, None) if line)
     first = next((line for line in rows if line.strip() and not _COMMENT.match(line)), None)
     if first is None:
         return None
@@ -258,7 +261,8 @@ class _Rows:
             problem = f"{written[:80]!r} is not a number" if written else "the cell is empty"
             raise InputError(
                 f"{self._path}, line {number}, column {self._header.labels[column]}: {problem}. "
-                "Write it like 1.5, -2e-3, 3/7 or 1+2i, without brackets, units or thousands separators."
+                "Write it like 1.5, -2e-3, 3/7 or 1+2i, without brackets, units or thousands separators. "
+                f"A row of units or a comment starts with #.{odd_character(written)}"
             ) from None
 
     def _check_marks(self) -> None:

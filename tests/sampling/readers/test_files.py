@@ -1,5 +1,6 @@
 import contextlib
 import gzip
+import re
 import zipfile
 from fractions import Fraction
 
@@ -10,6 +11,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from gridgen.errors import InputError
+from gridgen.sampling.readers import text_table
 from gridgen.sampling.readers.files import read_points
 
 CLEAN = "s,t\n1.5,-2\n0.25,30\n"
@@ -98,6 +100,7 @@ def test_non_finite_points_keep_their_place(read):
         ("s,t_re,t_im\n1,2i,3\n", "must hold real numbers"),
         ("s,t\n1,5,2,5\n", "line 2.*decimal commas"),
         ("s,t,w\n1,2,3\n1,2\n", "line 3.*2 cell"),
+        ("s,t\n1,1-100\n", "'1-100' is not a number"),
         ("s,t\n1,(2.25)\n", "without brackets"),
         ("id,s,t\n1,1,2\nTotal,1,2\n", "looks like a total"),
         ("s,t\n1,\n", "line 2, column t: the cell is empty"),
@@ -120,6 +123,17 @@ def test_unclear_tables_are_refused(read, text, message):
 def test_any_text_gives_points_or_a_message(read, header, text, exact):
     with contextlib.suppress(InputError):
         assert np.shape(read(header + text, exact=exact))[1] == 2
+
+
+@pytest.mark.parametrize("exponent", ["D", "d", "Q", ""])
+def test_fortran_exponents_give_the_same_bits_without_the_slow_reader(tmp_path, monkeypatch, exponent):
+    values = np.random.default_rng(0).normal(size=(50, 2)) * 10.0 ** np.arange(-150, 150, 3).reshape(-1, 2)
+    text = "id s t\n" + "".join(f"d-{n} {s:.16E} {t:.16E}\n" for n, (s, t) in enumerate(values))
+    (clean := tmp_path / "e.dat").write_text(text)
+    (path := tmp_path / "d.dat").write_text(re.sub("E" if exponent else r"E(?=.\d{3})", exponent, text))
+    np.testing.assert_array_equal(read_points(path, ["s", "t"], True), read_points(clean, ["s", "t"], True))
+    monkeypatch.delattr(text_table, "_Rows")
+    np.testing.assert_array_equal(read_points(path, ["s", "t"]).high, values)
 
 
 def test_numpy_files(tmp_path):
@@ -157,9 +171,11 @@ def test_hdf5_files(tmp_path):
         file["points"] = POINTS
         file["labelled"] = POINTS[:, ::-1]
         file["labelled"].attrs["variables"] = ["t", "s"]
+        file["Typed/Points"], file["Typed/weights"] = POINTS[:, ::-1], [1, 1]
+        file["Typed/Points"].attrs["Columns"] = "T;\u00a0S"
         file["records"] = np.rec.fromarrays(POINTS.T[::-1], names="t,s")
         file["group/s"], file["group/t_re"], file["group/t_im"] = *POINTS.T, [0, 0]
-    for dataset in (None, "labelled", "records", "group"):
+    for dataset in (None, "labelled", "Typed", "records", "group"):
         np.testing.assert_array_equal(read_points(path, ["s", "t"], dataset=dataset).high, POINTS)
     with pytest.raises(InputError, match="no dataset 'other'"):
         read_points(path, ["s", "t"], dataset="other")

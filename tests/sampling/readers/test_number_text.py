@@ -8,6 +8,8 @@ from gridgen.sampling.readers.number_text import parse_cell
 
 SPELLINGS = {
     1e-3: ["1.0D-3", "1.*^-3", "1.0q-03", "1E-3", "1/1000", ".001", "1.`16.*^-3", "1*10^-3", "1*10^(-3)"],
+    -1.5e-100: ["-1.5-100", "-.15-099", "-1.5D-100"],
+    2 - 100j: ["2.0-100i"],
     -3 / 7: ["-3/7", "\u22123/7", "(-3/7)", "- 3 / 7"],
     1 + 2j: [
         "1+2i",
@@ -33,7 +35,7 @@ def test_spellings(text, value, exact):
 
 
 @pytest.mark.parametrize(
-    "text", ["", "1 000", "1_0", "1+2", "1.2.3", "5%", "1/0", "2i3", "i+i", "3 GeV", "1e"]
+    "text", ["", "1 000", "1_0", "1+2", "1.2.3", "5%", "1/0", "2i3", "i+i", "3 GeV", "1e", "1-100"]
 )
 def test_what_is_not_a_number(text):
     with pytest.raises(ValueError):
