@@ -19,6 +19,7 @@ from gridgen.evaluation.workspace import Routine
 from gridgen.loading import load_system
 from gridgen.system.codec import decode_system, encode_system
 from gridgen.system.model import System
+from gridgen.system.phrases import contents, counted
 from gridgen.transport.points import as_points, pack_points
 
 METHODS = ("spectral", "bs", "dopri5", "ck45")
@@ -91,6 +92,15 @@ class Evaluator:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _unpickle, (encode_system(self.system), self.boundaries, self._settings)
+
+    def __repr__(self) -> str:
+        variants = "" if self.variants is None else f", {counted(len(self.variants), 'variant')}"
+        return (
+            f"<Evaluator of {self.system.name!r} in {', '.join(self.variables)}: "
+            f"{contents(self.masters, self.orders[0], self.orders[-1], self.outputs)}{variants}; "
+            f"{self.method}, precision {self.precision}, rtol {self.rtol:g}, atol {self.atol:g}, "
+            f"from {counted(len(self.boundaries), 'boundary point')}>"
+        )
 
     def starting_from(self, boundaries: BoundaryGrid) -> Evaluator:
         """An Evaluator like this one, sharing its tables, for a grid that is trusted to be this system's."""

@@ -13,6 +13,7 @@ from gridgen.errors import InputError
 from gridgen.evaluation.remedies import remedy
 from gridgen.point_status import Status
 from gridgen.system.model import Exact
+from gridgen.system.phrases import contents, counted
 from gridgen.tensors.contraction import contract
 from gridgen.tensors.loop import Loop
 
@@ -65,6 +66,12 @@ class Result:
 
     def __len__(self) -> int:
         return len(self.status)
+
+    def __repr__(self) -> str:
+        variants = f" in {counted(self.status.shape[1], 'variant')}" if self.status.ndim > 1 else ""
+        failures = ", ".join(f"{count:,} {status.name}" for status, count in self.failures().items())
+        held = contents(self.masters, self.orders[0], self.orders[-1], self.outputs)
+        return f"<Result at {counted(len(self), 'point')}{variants}: {held}; {failures or 'all OK'}>"
 
     def output(self, name: str, order: int | None = None) -> tuple[np.ndarray, np.ndarray]:
         """Values and errors of an output or a master: [point] at one power of eps, else [point, order]."""

@@ -34,6 +34,7 @@ from gridgen.system.normal_form.rescaling import (
     scaled_boundary,
     scaled_name,
 )
+from gridgen.system.phrases import contents, counted
 from gridgen.system.program.builder import ProgramBuilder, Value
 
 
@@ -103,6 +104,13 @@ class SystemBuilder:
         self._boundaries: list[Boundary] = []
         self._outputs: dict[str, Linear] = {}
         self._odd: dict[int, tuple[int, ...]] = {}
+
+    def __repr__(self) -> str:
+        return (
+            f"<SystemBuilder {self.name!r} in {', '.join(self.scope.variables)}: "
+            f"{contents(self.masters, *self.orders, self._outputs)}; "
+            f"{counted(len(self._boundaries), 'boundary point')} so far>"
+        )
 
     def variable_index(self, name: str, where: str) -> int:
         variables = self.scope.variables

@@ -12,6 +12,8 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any, NamedTuple
 
+from gridgen.system.phrases import contents, counted
+
 Polynomial = Any  # flint.fmpq_mpoly
 
 
@@ -204,6 +206,14 @@ class System:
     """For a system with crossed masters, the one that its file gives, for ``check``. It is not stored."""
     loop: str = ""
     """For a one-loop family with tensor integrals or a convention, what their users need to know, as JSON."""
+
+    def __repr__(self) -> str:
+        outputs = [output.name for output in self.outputs]
+        return (
+            f"<System {self.name!r} in {', '.join(self.variables)}: "
+            f"{contents(self.masters, *self.orders, outputs)}; {counted(len(self.forms), 'one-form')}, "
+            f"{counted(len(self.roots), 'root')}, {counted(len(self.boundaries), 'boundary point')}>"
+        )
 
     @property
     def ring_parameters(self) -> list[Exact]:
