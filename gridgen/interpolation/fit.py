@@ -36,6 +36,8 @@ class Fit(NamedTuple):
     """[column]: how much the terms that are left out may add up to."""
     rough: list[int]
     """The axes to split."""
+    accuracy: np.ndarray
+    """[column]: the error over the size that ``rtol`` refers to; NaN for a column without a value."""
 
 
 def fit_cell(
@@ -50,7 +52,7 @@ def fit_cell(
     if not samples.usable.all():
         usable, zeros = samples.usable.reshape(shape), np.zeros(samples.values.shape[1])
         rough = [axis for axis in range(axes) if (usable.any(axis) != usable.all(axis)).any()]
-        return Fit(Status.FAILED_SAMPLES, np.zeros_like(samples.values), zeros, zeros, rough)
+        return Fit(Status.FAILED_SAMPLES, np.zeros_like(samples.values), zeros, zeros, rough, zeros + np.nan)
     values = np.nan_to_num(samples.values)
     series = _transform(values.reshape(*shape, -1), nodes)
     sizes, largest, least = np.abs(series), np.abs(values).max(axis=0), np.abs(values).min(axis=0)
@@ -71,7 +73,12 @@ def fit_cell(
         status = Status.TOLERANCE_MISSED
     else:
         status = Status.OK
-    return Fit(status, series.reshape(values.shape), errors, _DROPPED * np.maximum(goal, noise), rough)
+    accuracy = rtol * np.maximum(
+        truncation.sum(axis=0) / (goal + 1e-300), errors / (atol + rtol * largest + 1e-300)
+    )
+    accuracy[:] = np.nan if status == Status.OUTSIDE_GRID else accuracy
+    allowance = _DROPPED * np.maximum(goal, noise)
+    return Fit(status, series.reshape(values.shape), errors, allowance, rough, accuracy)
 
 
 def _transform(values: np.ndarray, nodes: int) -> np.ndarray:

@@ -91,11 +91,25 @@ class Grid(EventArrays):
         return len(self.status)
 
     def __repr__(self) -> str:
+        state = "" if self.complete else "; unfinished"
         return (
-            f"<Grid {self.name!r} at {self.store.location}: {len(self)} points in "
-            f"{', '.join(self.variables)}; {len(self.masters)} masters to eps^{self.orders[-1]}"
-            f" and {len(self.outputs)} outputs{'' if self.complete else '; unfinished'}>"
+            f"<Grid {self.name!r} at {self.store.location}: {len(self):,} points in {', '.join(self.axes)}; "
+            f"{len(self.masters)} masters to eps^{self.orders[-1]} and {len(self.outputs)} outputs{state}>"
         )
+
+    @cached_property
+    def axes(self) -> tuple[str, ...]:
+        """The coordinates of an adaptive or tensor grid, ordered as in C. Otherwise the variables."""
+        if self._samples.kind == "adaptive":
+            return tuple(self._samples.axes)
+        if self._samples.kind == "grid":
+            names = (name + part for name in self.variables for part in ("", "_re", "_im"))
+            return tuple(name for name in names if name in self._samples.axes)
+        return self.variables
+
+    def to_variables(self, points: Any) -> np.ndarray:
+        """complex [point, variable] for points that are given by the names of the axes or the variables."""
+        return self._as_points(points)[0]
 
     @property
     def complete(self) -> bool:
@@ -216,13 +230,7 @@ class Grid(EventArrays):
     @cached_property
     def interpolator(self) -> Piecewise | Tensor | Scattered:
         """The method that suits the samples. It keeps what it reads, so open the grid again to see more."""
-        from pydantic import TypeAdapter
-
-        from gridgen.inputs.toml import parse_toml
-        from gridgen.sampling.spec import SampleSpec
-
-        job = parse_toml(self.store.attachment(JOB).decode(), f"{self.store.location}: {JOB}")
-        spec: Any = TypeAdapter(SampleSpec).validate_python(job["samples"])
+        spec = self._samples
         if spec.kind == "adaptive":
             from gridgen.interpolation.piecewise import Piecewise
 
@@ -234,6 +242,17 @@ class Grid(EventArrays):
         from gridgen.interpolation.scattered import Scattered
 
         return Scattered(self.store, self.system, spec, self._neighbours)
+
+    @cached_property
+    def _samples(self) -> Any:
+        """The [samples] table of the job."""
+        from pydantic import TypeAdapter
+
+        from gridgen.inputs.toml import parse_toml
+        from gridgen.sampling.spec import SampleSpec
+
+        job = parse_toml(self.store.attachment(JOB).decode(), f"{self.store.location}: {JOB}")
+        return TypeAdapter(SampleSpec).validate_python(job["samples"])
 
     @cached_property
     def _neighbours(self) -> Neighbours:
@@ -267,6 +286,10 @@ class Grid(EventArrays):
     def _as_points(self, points: Any) -> tuple[np.ndarray, np.ndarray | None]:
         from gridgen.transport.points import as_points
 
+        names = set(points.keys()) if hasattr(points, "keys") else None
+        if names != set(self.variables) and names == set(self.axes):
+            interpolator: Any = self.interpolator
+            return interpolator.embedding.points(as_points(points, self.axes)[0].real), None
         return as_points(points, self.variables)
 
     def _tolerance(self, rtol: float | None, atol: float | None) -> dict[str, Any]:

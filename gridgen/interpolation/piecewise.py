@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -47,7 +48,8 @@ class Piecewise:
         self.spec, self.columns, self._table = spec, Columns(source), source.results
         self.domain = domain = spec.domain(system)
         self.embedding, self.frame = domain.embedding, Frame.of(domain.embedding)
-        self.nodes = spec.nodes_per_axis
+        self.nodes, self.margin = spec.nodes_per_axis, spec.margin
+        self.round = 1 + sum(addition.source == "refinement" for addition in source.manifest.additions)
         self.size = self.nodes ** len(domain.axes)
         tree, self.leaves, self._first_rows = recover_cells(source, domain, self.nodes)
         patches = np.array([patch[:3] for patch in domain.patches], np.int64).transpose(0, 2, 1).copy()
@@ -84,11 +86,49 @@ class Piecewise:
 
     def fresh_points(self, count: int, random: np.random.Generator) -> np.ndarray:
         """Uniform along each axis, given the earlier ones."""
-        found, program = np.zeros((count, len(self.domain.axes))), self.domain.program
-        first, last = self.domain.patches[0], self.domain.patches[-1]
+        return self.embedding.points(self.at_fractions(random.random((len(self.domain.axes), count)).T))
+
+    def at_fractions(self, fractions: np.ndarray) -> np.ndarray:
+        """The axes [point, axis] at these fractions of each range, given the earlier axes."""
+        found, first, last = np.zeros(fractions.shape), self.domain.patches[0], self.domain.patches[-1]
         for axis, edges in enumerate(zip(first.lower, last.upper, strict=True)):
-            found[:, axis] = random.uniform(*program.run(found)[list(edges)])
-        return self.embedding.points(found)
+            lower, upper = self.domain.program.run(found)[list(edges)]
+            found[:, axis] = lower + (upper - lower) * fractions[:, axis]
+        return found
+
+    def within(self, index: int, fractions: np.ndarray) -> np.ndarray:
+        """The axes [point, axis] at these fractions of the way across a leaf."""
+        cell = self.leaves[index]
+        unit = np.array(cell.lower) + np.subtract(cell.upper, cell.lower) * fractions
+        return self.domain.coordinates(self.domain.patches[cell.patch], unit)
+
+    def extent(self, index: int) -> np.ndarray:
+        """[axis, (least, greatest)] of a leaf."""
+        mesh = self.within(
+            index, np.array(list(product((0, 0.25, 0.5, 0.75, 1), repeat=len(self.domain.axes))))
+        )
+        return np.stack([np.nanmin(mesh, axis=0), np.nanmax(mesh, axis=0)], axis=1)
+
+    def share(self, index: int) -> float:
+        """The part of the domain that a leaf takes, in fractions of each range at the leaf's centre."""
+        axes, share = len(self.domain.axes), 1.0
+        first, last = self.domain.patches[0], self.domain.patches[-1]
+        for axis in range(axes):
+            ends = self.within(index, 0.5 + np.outer([-0.5, 0.5], np.eye(axes)[axis]))
+            lower, upper = self.domain.program.run(ends[:1])[[first.lower[axis], last.upper[axis]], 0]
+            share *= (ends[1, axis] - ends[0, axis]) / (upper - lower)
+        return float(share)
+
+    def to_axes(self, points: np.ndarray) -> np.ndarray:
+        """The axes [point, axis] of complex points [point, variable]; NaN where none lead."""
+        return self.frame.coordinates(points)
+
+    def cells_at(self, coordinates: np.ndarray) -> np.ndarray:
+        """The leaf at each of the coordinates [point, axis], or a negative number."""
+        coordinates = np.ascontiguousarray(coordinates, float)
+        cells, local = np.empty(len(coordinates), np.int64), np.empty_like(coordinates)
+        kernels.locate(self.atlas, coordinates, self.atlas.program.registers.copy(), cells, local)
+        return cells
 
     def leaf(self, index: int) -> Leaf:
         cell, rows = self.leaves[index], self._first_rows[index] + np.arange(self.size)
@@ -126,7 +166,7 @@ class Piecewise:
     def _placeholder(self) -> Series:
         """A series of one cell without values, which gives the arrays their types."""
         zeros = np.zeros(self.columns.count)
-        fit = Fit(Status.FAILED_SAMPLES, np.zeros((1, len(zeros)), complex), zeros, zeros, [])
+        fit = Fit(Status.FAILED_SAMPLES, np.zeros((1, len(zeros)), complex), zeros, zeros, [], zeros)
         return pack(fit, np.zeros(self._loose.shape[1], np.int8), self.columns.known)
 
     def _evaluate(self, held: _Held, coordinates: np.ndarray, cells: np.ndarray, local: np.ndarray) -> Block:

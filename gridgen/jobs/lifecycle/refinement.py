@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -19,8 +20,11 @@ _ALONG_SURFACES = {1: DEEPEST, 2: 6, 3: 4, 4: 3}
 """The same, by the number of axes, next to a surface that is no edge: ever more cells would follow it."""
 _AROUND_FAILURES = 4
 
+Seen = Callable[[Piecewise, list[Leaf]], None]
+"""Called with a grid and all its leaves when a round is finished. The leaves lack their coefficients."""
 
-def refine(store: Store) -> Points | None:
+
+def refine(store: Store, seen: Seen | None = None) -> Points | None:
     """The points to append to a store whose chunks are all done, or None if it is finished.
 
     Where ``max_points`` does not allow for every split, the largest cells come first.
@@ -28,13 +32,21 @@ def refine(store: Store) -> Points | None:
     grid = Grid(store).interpolator
     assert isinstance(grid, Piecewise)
     room = (grid.spec.max_points - store.manifest.results.rows) // grid.size
+    leaves = [_without_series(grid.leaf(index)) for index in range(len(grid.leaves))]
+    if seen is not None:
+        seen(grid, leaves)
     new: list[Cell] = []
     for index in sorted(range(len(grid.leaves)), key=lambda i: -math.prod(_widths(grid.leaves[i]))):
-        axes = _axes_to_split(grid.leaves[index], grid.leaf(index))
+        axes = _axes_to_split(grid.leaves[index], leaves[index])
         if axes and 2 ** len(axes) <= room - len(new):
             new += grid.leaves[index].split(axes)
     exact = "points_low" in store.manifest.results.columns
     return cell_points(grid.domain, new, grid.nodes, exact) if new else None
+
+
+def _without_series(leaf: Leaf) -> Leaf:
+    """The coefficients of all leaves would take as much memory as the grid."""
+    return leaf._replace(fit=leaf.fit._replace(coefficients=leaf.fit.coefficients[:0].copy()))
 
 
 def _axes_to_split(cell: Cell, leaf: Leaf) -> list[int]:
