@@ -9,7 +9,7 @@ import json
 import lzma
 import re
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -96,17 +96,14 @@ def _is_json(text: str) -> bool:
 
 def _read_bytes(path: Path, limit: int) -> bytearray:
     data = bytearray()
-    with path.open("rb") as raw:
-        head = raw.peek(10)
-        opener = next((opener for magic, opener in _OPENERS.items() if head.startswith(magic)), None)
-        with opener(raw) if opener else raw as stream:
-            while block := stream.read(_BLOCK):
-                data += block
-                if len(data) > limit:
-                    raise InputError(
-                        f"{path}: holds more than {limit:,} bytes of text, the limit. "
-                        "Check that it is the file you meant."
-                    )
+    with path.open("rb") as raw, _decompressed(raw) as stream:
+        while block := stream.read(_BLOCK):
+            data += block
+            if len(data) > limit:
+                raise InputError(
+                    f"{path}: holds more than {limit:,} bytes of text, the limit. "
+                    "Check that it is the file you meant."
+                )
     return data
 
 
@@ -132,3 +129,24 @@ def _decode(data: bytearray, path: Path) -> str:
     if "\x00" in text:
         raise InputError(f"{path}: is not a text file. Save it as plain text in UTF-8.")
     return text
+
+
+def text_blocks(path: Path, size: int) -> Iterator[str]:
+    """A file of any length, about ``size`` bytes at a time. What cannot be decoded becomes U+FFFD."""
+    try:
+        with path.open("rb") as raw, _decompressed(raw) as stream:
+            block = stream.read(size)
+            decoder = codecs.getincrementaldecoder(_encoding(bytearray(block)))("replace")
+            while block:
+                yield decoder.decode(block)
+                block = stream.read(size)
+    except (OSError, EOFError, lzma.LZMAError, zlib.error) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(
+            f"{path}: cannot be read ({cause}). Check the path, and copy the file again if it is damaged."
+        ) from None
+
+
+def _decompressed(raw: Any) -> Any:
+    head = raw.peek(10)
+    return next((opener(raw) for magic, opener in _OPENERS.items() if head.startswith(magic)), raw)
