@@ -16,7 +16,7 @@ from gridgen.jobs.lifecycle.provenance import provenance
 from gridgen.jobs.profiles import ClusterOptions, Placement
 from gridgen.jobs.spec import Job, RunOptions
 from gridgen.store.folder import Folder, LocalFolder
-from gridgen.store.manifest import Manifest, point_shapes, result_layout, result_shapes, sample_layout
+from gridgen.store.manifest import FORMAT, Manifest, point_shapes, result_layout, result_shapes, sample_layout
 from gridgen.store.store import BOUNDARIES, JOB, SYSTEM
 from gridgen.store.table import Layout
 from gridgen.system.codec import encode_system, fingerprint
@@ -49,17 +49,18 @@ def plan_job(job: Job, placement: Placement) -> Plan:
     quick_check(system)
     attachments = {SYSTEM: encode_system(system), JOB: job.text.encode()} | _saved_boundaries(job, system)
     sampler = job.make_sampler(system)
-    samples, kept = DrawnSamples(sampler, options.quad), kept_system(system, options)
-    points, growing = point_shapes(system, options.quad), is_adaptive(job.spec.samples)
+    kept, growing = kept_system(system, options), is_adaptive(job.spec.samples)
+    points = point_shapes(system, options.quad, sampler.event_columns, len(sampler.weight_names))
     shapes = points | result_shapes(kept, options.quad, len(variants or ()))
     chunk_size = choose_chunk_size(
         options,
-        expected_count(samples.count, growing),
+        expected_count(sampler.count, growing),
         result_layout(shapes, 1, 1).row_bytes,
         cluster.workers or 1,
         working_bytes(system, len(variants or ())),
     )
     manifest = Manifest(
+        format=FORMAT if sampler.event_columns else 1,
         id=uuid.uuid4().hex,
         name=system.name,
         fingerprint=fingerprint(system),
@@ -69,13 +70,16 @@ def plan_job(job: Job, placement: Placement) -> Plan:
         outputs={output.name: output.orders for output in kept.outputs},
         loop=system.loop,
         variants=variants,
-        results=result_layout(shapes, samples.count, chunk_size),
-        samples=sample_layout(points, samples.count) if needs_copy(job.spec.samples, sampler) else None,
+        results=result_layout(shapes, sampler.count, chunk_size),
+        samples=sample_layout(points, sampler.count) if needs_copy(job.spec.samples, sampler) else None,
+        intakes=(sampler.intake,) if sampler.intake else (),
+        weight_names=sampler.weight_names,
         growing=growing,
         settings=settings,
-        sample_digest=samples.probe(),
+        sample_digest=DrawnSamples(sampler, options.quad).probe(),
         provenance=provenance() | {"job": str(job.path.resolve())},
     )
+    samples = DrawnSamples(sampler, options.quad, manifest.event_columns)
     return Plan(manifest, attachments, samples, system, cluster)
 
 

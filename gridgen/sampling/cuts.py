@@ -56,6 +56,9 @@ class Cuts:
     def __bool__(self) -> bool:
         return bool(self._cuts)
 
+    def mention(self, name: str) -> bool:
+        return any(_mentions(side, name) for cut in self._cuts for side in cut.sides)
+
     def accepts(self, columns: Mapping[str, np.ndarray], count: int) -> np.ndarray:
         """bool [count], given an array or a scalar for each name that the cuts may use."""
         passed = np.ones(count, bool)
@@ -139,10 +142,10 @@ class _Cut(Arithmetic):
                 f"{self._where}: a cut compares expressions with <, <=, >, >= or !=, as in '0 < -t < s'. "
                 "List several cuts to require them all."
             )
-        self._sides = [self.parse(side) for side in sides]
+        self.sides = [self.parse(side) for side in sides]
 
     def holds(self, names: Mapping[str, Any]) -> Any:
-        sides = [self._side(side, names) for side in self._sides]
+        sides = [self._side(side, names) for side in self.sides]
         passed: Any = True
         for index, relation in enumerate(self._relations):
             (left, left_slack), (right, right_slack) = sides[index : index + 2]
@@ -159,6 +162,12 @@ class _Cut(Arithmetic):
         if not self._tie:
             return value, 0.0
         return value, np.where(np.isfinite(value), self._tie * sum(map(np.abs, terms)), 0.0)
+
+
+def _mentions(node: Node, name: str) -> bool:
+    if isinstance(node, Call):
+        return any(_mentions(argument, name) for argument in node.args)
+    return isinstance(node, Symbol) and node.name == name
 
 
 def _square_calls(text: str) -> str:

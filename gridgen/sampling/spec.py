@@ -30,6 +30,16 @@ def _listed(value: Any) -> Any:
     return [value] if isinstance(value, str | int) else value
 
 
+def _weight_names(value: Any) -> Any:
+    """An id such as 1001 may be written without quotes."""
+    names = _listed(value)
+    if not isinstance(names, list | tuple) or any(
+        type(name) not in (str, int) or name == "" for name in names
+    ):
+        raise ValueError('list the names of the weights, as in ["1001", "1002"]')
+    return tuple(dict.fromkeys(map(str, names)))
+
+
 Number = Annotated[int | float | str, BeforeValidator(_check_number)]
 """A number, or an expression in the system's constants."""
 Whole = Annotated[int, BeforeValidator(_not_a_boolean)]
@@ -93,6 +103,10 @@ class FileSamples(Samples):
     path: str
     dataset: str | None = None
     """The dataset or group in an HDF5 file, or the array in a .npz file."""
+    event_column: Annotated[str, Field(min_length=1)] | None = None
+    weight_column: Annotated[str, Field(min_length=1)] | None = None
+    named_weights: Annotated[tuple[str, ...], BeforeValidator(_weight_names)] = ()
+    """The columns of further weights."""
 
 
 class BoxSamples(Samples):
@@ -168,6 +182,12 @@ class LesHouchesSamples(EventSamples):
     count: Count | None = None
     """At most this many points."""
     skip_others: bool = False
+    shower_masses: Literal["project", "skip"] | None = None
+    """What to do with events whose masses are not ``masses_squared``. By default they are an error."""
+    named_weights: Annotated[
+        tuple[str, ...] | Literal["all"], BeforeValidator(lambda v: v if v == "all" else _weight_names(v))
+    ] = ()
+    """The ids of the further weights to keep."""
 
     @model_validator(mode="after")
     def _a_mass_for_each(self) -> Self:

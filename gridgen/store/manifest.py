@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterator
 from itertools import accumulate
 from typing import Any
 
@@ -127,12 +127,12 @@ class Manifest(BaseModel):
             yield from (layout.prefix + name for name in layout.columns)
 
 
-def point_shapes(system: System, quad: bool, events: Iterable[str] = (), named_weights: int = 0) -> Shapes:
+def point_shapes(system: System, quad: bool, events: Container[str] = (), named_weights: int = 0) -> Shapes:
     """The columns of the points, and those of ``EVENT_COLUMNS`` that are named in ``events``."""
     names = ("points", "points_low") if quad else ("points",)
     axes = {"named_weights": {"weight_name": named_weights}}
     return {name: ("complex128", {"variable": len(system.variables)}) for name in names} | {
-        name: (EVENT_COLUMNS[name], axes.get(name, {})) for name in events
+        name: (dtype, axes.get(name, {})) for name, dtype in EVENT_COLUMNS.items() if name in events
     }
 
 

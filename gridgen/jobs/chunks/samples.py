@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +11,7 @@ from gridgen.errors import GridgenError
 from gridgen.jobs.spec import JobSpec, parse_job
 from gridgen.sampling.sampler import Sampler, make_sampler
 from gridgen.sampling.spec import GridSamples, SampleSpec
+from gridgen.store.column import Column
 from gridgen.store.store import JOB, Store, digest
 from gridgen.system.model import System
 
@@ -22,7 +23,7 @@ _GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # 2^64 over the golden ratio
 
 
 class Samples:
-    """A job's points, as the columns ``points`` and, if ``quad``, ``points_low``."""
+    """A job's points, as the columns ``points``, if ``quad`` ``points_low``, and any of their events."""
 
     count: int
 
@@ -35,14 +36,14 @@ class Samples:
 
     def probe(self, among: int | None = None) -> str:
         """A digest of the first points, coarse enough to ignore how a processor rounds exp or sin."""
-        points = self.columns(range(min(among or self.count, _PROBE_POINTS)))["points"]
+        points = self.runs([range(min(among or self.count, _PROBE_POINTS))])
         return digest(" ".join(f"{number:.4e}" for number in points.ravel()).encode())
 
     def pilot(self, among: int | None = None) -> np.ndarray:
         """Points spread over all samples, or ``among`` the first, for the boundary grid to suit."""
         count = among or self.count
         if count <= PILOT_POINTS:
-            return self.columns(range(count))["points"]
+            return self.runs([range(count)])
         length = PILOT_POINTS // _PILOT_RUNS
         # One short run from each stretch, at an offset that cannot fall in step with a tensor grid's axes.
         offsets = _scatter(range(_PILOT_RUNS)) * (count // _PILOT_RUNS - length)
@@ -51,14 +52,27 @@ class Samples:
 
 
 class DrawnSamples(Samples):
-    def __init__(self, sampler: Sampler, quad: bool) -> None:
+    """``events`` are the store's columns of events, and ``file`` is the index there of the sampler's file.
+
+    A column that the sampler lacks gets its fill value, which says that it is unknown.
+    """
+
+    def __init__(
+        self, sampler: Sampler, quad: bool, events: Mapping[str, Column] | None = None, file: int = 0
+    ) -> None:
         self._sampler, self._quad, self.count = sampler, quad, sampler.count
+        self._events, self._file = events or {}, file
 
     def columns(self, span: range) -> dict[str, np.ndarray]:
-        high, low = self._sampler.points(span.start, span.stop)
-        if not self._quad:
-            return {"points": high}
-        return {"points": high, "points_low": np.zeros_like(high) if low is None else low}
+        ends = span.start, span.stop
+        (high, low), known = (
+            self._sampler.with_events(*ends) if self._events else (self._sampler.points(*ends), {})
+        )
+        columns = {"points": high}
+        if self._quad:
+            columns["points_low"] = np.zeros_like(high) if low is None else low
+        known["event_files"] = np.full(len(span), self._file, np.int32)
+        return columns | {k: known[k] if k in known else c.blank(len(span)) for k, c in self._events.items()}
 
     def runs(self, spans: Sequence[range]) -> np.ndarray:
         return self._sampler.runs(spans).high
@@ -95,7 +109,8 @@ def stored_job(store: Store) -> JobSpec:
 def redrawn_samples(store: Store, system: System, count: int) -> DrawnSamples:
     """The samples of a store's job, drawn again; ``count`` of them if their kind has a count."""
     spec, quad = stored_job(store).samples, "points_low" in store.manifest.results.columns
-    samples = DrawnSamples(make_sampler(with_count(spec, count), system, Path(), exact=quad), quad)
+    sampler = make_sampler(with_count(spec, count), system, Path(), exact=quad)
+    samples = DrawnSamples(sampler, quad, store.manifest.event_columns)
     if samples.probe(job_count(store)) != store.manifest.sample_digest or samples.count != count:
         raise GridgenError(
             f"{store.location}: this installation draws other samples than the one that began the store. "

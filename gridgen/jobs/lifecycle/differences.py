@@ -35,7 +35,7 @@ def differences(store: Store, job: Job) -> list[str]:
         before["samples"]["count"] = store.manifest.drawn  # the job has followed an extension
     found = [*_system_changes(stored, decode_system(encode_system(system))), *_changes(before, after, "")]
     if not found and hasattr(job.spec.samples, "path"):
-        now = DrawnSamples(job.make_sampler(system), job.spec.run.quad)
+        now = DrawnSamples(job.make_sampler(system), job.spec.run.quad, store.manifest.event_columns)
         found += _point_changes(StoredSamples(store, stored), job_count(store), now)
     return found
 
@@ -76,8 +76,11 @@ def _point_changes(before: StoredSamples, count: int, after: DrawnSamples) -> It
         return
     for first in range(0, count, _COMPARED_POINTS):
         span = range(first, min(count, first + _COMPARED_POINTS))
-        old, new = (samples.columns(span)["points"] for samples in (before, after))
-        changed = np.flatnonzero(((old != new) & ~(np.isnan(old) & np.isnan(new))).any(axis=1))
-        if changed.size:
-            yield f"point {first + changed[0]} of the points file has changed"
-            return
+        stored, now = before.columns(span), after.columns(span)
+        for name in (name for name in stored if name != "points_low"):
+            old, new = stored[name].reshape(len(span), -1), now[name].reshape(len(span), -1)
+            same = (old == new) | (np.isnan(old) & np.isnan(new)) if old.shape == new.shape else [[False]]
+            if (changed := np.flatnonzero(~np.all(same, axis=1))).size:
+                what = "" if name == "points" else f" its {name.replace('_', ' ')}"
+                yield f"point {first + changed[0]} of the points file has changed{what}"
+                return

@@ -5,6 +5,7 @@ Each change is one write of the manifest, after which the store is merely unfini
 
 from __future__ import annotations
 
+import logging
 from pathlib import Path
 from typing import Any
 
@@ -16,8 +17,8 @@ from gridgen.jobs.chunks.samples import DrawnSamples, has_count, is_adaptive, re
 from gridgen.jobs.lifecycle.provenance import provenance
 from gridgen.jobs.plan import require_room
 from gridgen.jobs.spec import RunOptions
-from gridgen.sampling.points import Points
-from gridgen.sampling.sampler import StoredSampler, make_sampler
+from gridgen.sampling.event_file import is_les_houches
+from gridgen.sampling.sampler import Sampler, StoredSampler, make_sampler
 from gridgen.sampling.spec import MAX_POINTS, FileSamples, GridSamples, LesHouchesSamples, SampleSpec
 from gridgen.store.manifest import Addition, Redo, point_shapes, sample_layout
 from gridgen.store.store import SYSTEM, Store, digest
@@ -52,10 +53,15 @@ def add_points_file(store: Store, path: Path, dataset: str | None = None) -> Non
     source: SampleSpec = FileSamples(kind="file", path=str(path), dataset=dataset)
     if isinstance(spec, FileSamples):  # like the job's own file, with its fixed variables and cuts
         source = spec.model_copy(update={"path": str(path), "dataset": dataset})
-    elif isinstance(spec, LesHouchesSamples) and ".lhe" in path.suffixes:
-        source = spec.model_copy(update={"path": str(path), "count": None})
+    elif isinstance(spec, LesHouchesSamples) and is_les_houches(path):
+        changes = {"path": str(path), "count": None, "named_weights": store.manifest.weight_names}
+        source = spec.model_copy(update=changes)
+    elif "weights" in store.manifest.event_columns:
+        logging.getLogger("gridgen").warning(
+            "The points of %s are not the job's events: they get the number -1 and the weight NaN.", path
+        )
     sampler = make_sampler(source, system, Path(), exact=_is_quad(store))
-    _append(store, system, sampler.points(0, sampler.count), str(path.resolve()), once=True)
+    _append(store, system, sampler, str(path.resolve()), once=True)
 
 
 def refine_once(store: Store) -> None:
@@ -66,7 +72,7 @@ def refine_once(store: Store) -> None:
     if points is None or not len(points.high):
         store.update(growing=False)
     else:
-        _append(store, _system(store), points, "refinement", once=False)
+        _append(store, _system(store), StoredSampler(points), "refinement", once=False)
 
 
 def add_redo(store: Store, changes: dict[str, Any]) -> None:
@@ -87,21 +93,22 @@ def add_redo(store: Store, changes: dict[str, Any]) -> None:
         raise InputError(f"{store.location} was computed with just these settings. Give others.")
 
 
-def _append(store: Store, system: System, points: Points, source: str, once: bool) -> None:
+def _append(store: Store, system: System, sampler: Sampler, source: str, once: bool) -> None:
     manifest, quad = store.manifest, _is_quad(store)
-    samples = DrawnSamples(StoredSampler(points), quad)
-    mark = digest(np.ascontiguousarray(points.high).data)
+    samples = DrawnSamples(sampler, quad, manifest.event_columns, file=len(manifest.intakes))
+    mark = digest(np.ascontiguousarray(sampler.points(0, sampler.count).high).data)
     if once and any(addition.digest == mark for addition in manifest.additions):
         return
     try:
         require_room(store.folder, manifest.results, samples.count)
     except InputError as error:
         raise (error if once else GridgenError(str(error))) from None
-    layout = sample_layout(point_shapes(system, quad), samples.count, len(manifest.additions) + 1)
+    shapes = point_shapes(system, quad, manifest.event_columns, len(manifest.weight_names))
+    layout = sample_layout(shapes, samples.count, len(manifest.additions) + 1)
     addition = Addition(
         rows=samples.count, source=source, samples=layout, digest=mark, provenance=provenance()
     )
-    store.append(addition, samples.columns)
+    store.append(addition, samples.columns, sampler.intake)
 
 
 def _is_structured(store: Store) -> bool:

@@ -142,7 +142,8 @@ def _plan(old: Store, system: System) -> tuple[Manifest, Samples]:
     before, spec = old.manifest, stored_job(old).samples
     options = RunOptions.model_validate(before.settings["run"])
     Evaluator(system, variants=before.variants, **options.for_evaluator())  # it refuses what cannot run
-    kept, points = kept_system(system, options), point_shapes(system, options.quad)
+    kept = kept_system(system, options)
+    points = point_shapes(system, options.quad, before.event_columns, len(before.weight_names))
     samples: Samples
     changes: dict[str, Any] = {}
     if is_adaptive(spec):

@@ -51,7 +51,7 @@ class BoxSampler(RejectionSampler):
         super().__init__(spec.count, cube(len(self.sides), spec.seed), spec.cuts)
 
     def _at(self, indices: np.ndarray) -> Points:
-        return self._layout.assemble(self._stretch(self._accepted(indices)))
+        return self._layout.assemble(self._stretch(self._accepted(indices)[0]))
 
     def _accepts(self, unit: np.ndarray) -> np.ndarray:
         if not self._cuts:

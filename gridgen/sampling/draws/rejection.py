@@ -12,7 +12,11 @@ from gridgen.sampling.draws.unit_cube import RandomCube
 from gridgen.sampling.points import Points, Sampler
 
 _BATCH = 2**15
-"""Candidates held at once."""
+"""Points drawn together. The few that need many attempts take the same rounds however many there are."""
+_SLICE = 2**13
+"""Candidates tried at once, so that the arrays of their arithmetic stay in the processor's cache."""
+_LEAST_ROUND = 2**10
+"""Trying fewer candidates than this takes hardly less time."""
 _PROBE_CANDIDATES, _PROBE_PASSES = 2**21, 16
 _MAX_ATTEMPTS = 2**25
 """So far above what the probe admits that only a broken mapping gets there."""
@@ -31,6 +35,11 @@ class RejectionSampler(Sampler):
     def _accepts(self, unit: np.ndarray) -> np.ndarray:
         """bool [candidate]: which of the candidates ``unit[axis, candidate]`` pass the cuts."""
 
+    def _sift(self, unit: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Which candidates pass, and float64 [row, passing candidate]: what is to be kept of those."""
+        passed = self._accepts(unit)
+        return passed, unit[:, passed]
+
     @abstractmethod
     def _at(self, indices: np.ndarray) -> Points:
         """The points with these indices."""
@@ -44,24 +53,35 @@ class RejectionSampler(Sampler):
     def _points(self, start: int, stop: int) -> Points:
         return self._at(np.arange(start, stop))
 
-    def _accepted(self, indices: np.ndarray) -> np.ndarray:
-        """float64 [axis, point]: the place of each point in the unit cube."""
-        unit = np.empty((self._cube.dimensions, len(indices)))
-        for first in range(0, len(indices), _BATCH):
-            self._fill(unit[:, first : first + _BATCH], indices[first : first + _BATCH])
-        return unit
+    def _accepted(self, indices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """What ``_sift`` keeps of each point, as [row, point], and how many candidates each point took."""
+        batches = [self._draw(indices[first : first + _BATCH]) for first in range(0, len(indices), _BATCH)]
+        rows, attempts = zip(*batches or [self._no_points()], strict=True)
+        return np.concatenate(rows, axis=1), np.concatenate(attempts)
 
-    def _fill(self, unit: np.ndarray, indices: np.ndarray) -> None:
-        pending, attempt = np.arange(unit.shape[1]), 0
+    def _no_points(self) -> tuple[np.ndarray, np.ndarray]:
+        return self._sift(np.empty((self._cube.dimensions, 0)))[1], np.empty(0, np.int64)
+
+    def _draw(self, indices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        pending, attempt = np.arange(len(indices)), 0
+        found, attempts = [], np.zeros(len(indices), np.int64)
         while len(pending):
             if attempt > _MAX_ATTEMPTS:
                 raise self._too_tight(0, attempt)
-            width = min(max(1, attempt // 2), _BATCH // len(pending))
-            candidates = self._cube.draw(indices[pending], range(attempt, attempt + width))
-            passed = self._accepts(candidates.reshape(len(unit), -1)).reshape(-1, width)
-            done = passed.any(axis=1)
-            unit[:, pending[done]] = candidates[:, done, passed[done].argmax(axis=1)]
-            pending, attempt = pending[~done], attempt + width
+            width = min(max(1, attempt // 2, _LEAST_ROUND // len(pending) if attempt else 1), _SLICE)
+            for first in range(0, len(pending), step := _SLICE // width):
+                tried = pending[first : first + step]
+                candidates = self._cube.draw(indices[tried], range(attempt, attempt + width))
+                passed, rows = self._sift(candidates.reshape(len(candidates), -1))
+                owners, tries = np.nonzero(passed.reshape(-1, width))
+                earliest = np.diff(owners, prepend=-1) > 0
+                attempts[tried[owners[earliest]]] = attempt + tries[earliest] + 1
+                found.append((tried[owners[earliest]], rows[:, earliest]))
+            pending, attempt = pending[attempts[pending] == 0], attempt + width
+        kept = np.empty((len(rows), len(indices)))
+        for places, rows in found:
+            kept[:, places] = rows
+        return kept, attempts
 
     def _probe(self) -> None:
         """Refuse cuts that pass next to nothing before any work starts."""

@@ -5,6 +5,7 @@ The last bit of numpy's depends on the processor, which would make points depend
 
 from __future__ import annotations
 
+import functools
 import math
 from decimal import Context, Decimal
 
@@ -13,6 +14,7 @@ import numpy as np
 LN2 = 0.6931471805599453
 
 
+@functools.lru_cache(maxsize=256)
 def log2(value: float) -> float:
     return float(Decimal(value).ln(Context(prec=25))) / LN2
 

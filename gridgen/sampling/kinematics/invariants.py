@@ -55,13 +55,7 @@ class Invariants:
 
     def values(self, momenta: Sequence[Momentum]) -> list[DoubleDouble]:
         """The variables that are not fixed, in the system's order."""
-        values = []
-        for name, node in self._definitions.items():
-            value = self._evaluate(node, momenta, f"samples.invariants.{name}")
-            if isinstance(value, Momentum):
-                raise InputError(f'samples.invariants.{name}: this is a momentum. Square it: "(p1 - p3)^2".')
-            values.append(value)
-        return values
+        return [self._value(name, momenta) for name in self._definitions]
 
     def parts(self, momenta: Sequence[Momentum]) -> list[list[DoubleDouble]]:
         """The real and the imaginary part of every variable, the fixed ones included."""
@@ -75,14 +69,28 @@ class Invariants:
         return parts
 
     def points(self, momenta: Sequence[Momentum], count: int) -> Points:
-        values = self.values(momenta)
-        high = [np.broadcast_to(value.high, count) for value in values]
-        return self._layout.assemble(high, [value.low for value in values])
+        return self.assemble(self.rows(momenta, count))
+
+    def rows(self, momenta: Sequence[Momentum], count: int) -> np.ndarray:
+        """float64 [row, event]: the high and the low part of each variable that is not fixed."""
+        return np.array([np.broadcast_to(x, count) for v in self.values(momenta) for x in (v.high, v.low)])
+
+    def assemble(self, rows: np.ndarray) -> Points:
+        return self._layout.assemble(list(rows[::2]), list(rows[1::2]))
 
     def accepts(self, momenta: Sequence[Momentum], count: int) -> np.ndarray:
         """bool [count]: which events pass the cuts."""
-        columns = self._layout.columns([value.high for value in self.values(momenta)])
+        needed: list[Any] = [
+            self._value(x, momenta).high if self._cuts.mention(x) else np.nan for x in self._definitions
+        ]
+        columns = self._layout.columns(needed)
         return self._cuts.accepts(ChainMap(columns, Observables(momenta)), count)  # type: ignore[arg-type]
+
+    def _value(self, name: str, momenta: Sequence[Momentum]) -> DoubleDouble:
+        value = self._evaluate(self._definitions[name], momenta, f"samples.invariants.{name}")
+        if isinstance(value, Momentum):
+            raise InputError(f'samples.invariants.{name}: this is a momentum. Square it: "(p1 - p3)^2".')
+        return value
 
     def _evaluate(self, node: Node, momenta: Sequence[Momentum], where: str) -> Any:
         if isinstance(node, Literal):

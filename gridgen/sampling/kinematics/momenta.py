@@ -42,6 +42,11 @@ class Momentum:
         time, x, y, z = (a * b for a, b in zip(self.parts, other.parts, strict=True))
         return time - z - (x + y)
 
+    def take(self, events: np.ndarray) -> Momentum:
+        """The momentum in some of the events. A component that is the same in all stays one number."""
+        pairs = ((x[events] if np.ndim(x) else x for x in (part.high, part.low)) for part in self.parts)
+        return Momentum(tuple(DoubleDouble(*pair) for pair in pairs))
+
     def rounded(self) -> np.ndarray:
         """float64 [event, component]."""
         return np.stack(np.broadcast_arrays(*(part.high for part in self.parts)), axis=-1)
@@ -92,8 +97,14 @@ class Observables(Mapping[str, np.ndarray]):
 
     def __init__(self, momenta: Sequence[Momentum]) -> None:
         self._momenta = momenta
+        self._known: dict[str, np.ndarray] = {}
 
     def __getitem__(self, name: str) -> np.ndarray:
+        if name not in self._known:
+            self._known[name] = self._compute(name)
+        return self._known[name]
+
+    def _compute(self, name: str) -> np.ndarray:
         count = len(self._momenta)
         if legs := named_legs("s" if name == "sqrt_s" else name, count):
             square = mandelstam(self._momenta, legs).high

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from fractions import Fraction
 from functools import cached_property
 
@@ -11,21 +11,21 @@ import numpy as np
 
 from gridgen.double_double import DoubleDouble
 from gridgen.errors import InputError
+from gridgen.sampling.draws.acceptance import Acceptance
 from gridgen.sampling.draws.box import Side
 from gridgen.sampling.draws.rejection import RejectionSampler
 from gridgen.sampling.draws.unit_cube import RandomCube, SobolCube
 from gridgen.sampling.kinematics.invariants import Invariants, squared_masses, with_fixed
 from gridgen.sampling.kinematics.momenta import Momentum, mandelstam
 from gridgen.sampling.kinematics.scattering import Events, Peaks, Scattering, dead_cones
-from gridgen.sampling.points import Points, joined
+from gridgen.sampling.points import Points
 from gridgen.sampling.spec import BoxAxis, Collinear, Number, PhaseSpaceSamples
 from gridgen.sampling.variables import interval, real_number
 from gridgen.system.model import System
 
-_BATCH = 2**12
+_BATCH = 2**14
 _ROUNDING = 2.0**-50
 """Eight times the relative error of a rounded variable."""
-_MIN_PASSES = 2**16
 
 _AT_THRESHOLD = 1e-12
 """An energy this close to the threshold, relatively, is on it: the threshold is a sum of rounded roots."""
@@ -34,6 +34,8 @@ _SAME_INVARIANT = 1e-14
 
 
 class PhaseSpaceSampler(RejectionSampler):
+    event_columns = ("event_numbers", "weights")
+
     def __init__(self, spec: PhaseSpaceSamples, system: System, exact: bool) -> None:
         self._invariants = Invariants(spec, system, len(spec.masses_squared), exact)
         system = with_fixed(spec, system)
@@ -54,39 +56,36 @@ class PhaseSpaceSampler(RejectionSampler):
 
     def momenta(self, start: int, stop: int) -> np.ndarray:
         """float64 [point, particle, (E, px, py, pz)] in the centre-of-mass frame."""
-        return np.concatenate(
-            [
-                np.stack([np.broadcast_to(p.rounded(), (len(weights), 4)) for p in momenta], axis=1)
-                for momenta, weights in self._batches(start, stop)
-            ]
-        )
+        self._require_range(start, stop)
+        momenta = np.empty((stop - start, len(self._squares), 4))
+        for first in range(start, stop, _BATCH):
+            rows, _ = self._accepted(np.arange(first, min(first + _BATCH, stop)))
+            for particle, momentum in enumerate(self._events(rows[: self._cube.dimensions]).momenta):
+                momenta[first - start :][:_BATCH, particle] = momentum.rounded()
+        return momenta
 
     def weights(self, start: int, stop: int) -> np.ndarray:
         """The mean of ``weights * f`` estimates the integral of f over the phase space inside the cuts."""
-        return np.concatenate([events.weights for events in self._batches(start, stop)]) * self.acceptance
+        return self.with_events(start, stop)[1]["weights"]
+
+    def with_events(self, start: int, stop: int) -> tuple[Points, dict[str, np.ndarray]]:
+        self._require_range(start, stop)
+        drawn = self._acceptance.needed(start, stop)
+        rows, attempts = self._accepted(np.arange(drawn.start, drawn.stop))
+        own = slice(start - drawn.start, stop - drawn.start)
+        weights = rows[self._cube.dimensions, own] * self._acceptance.shares(drawn, attempts)[own]
+        numbers = np.arange(start + 1, stop + 1, dtype=np.int64)
+        return self._assemble(rows[:, own]), {"event_numbers": numbers, "weights": weights}
 
     @cached_property
-    def acceptance(self) -> float:
-        """The part of the unit cube that passes the cuts, from at least ``count`` passes."""
-        passes = tried = 0
-        while self._cut_texts and passes < max(self.count, _MIN_PASSES):
-            passes += int(
-                self._accepts(self._cube.draw(np.arange(tried, tried + _BATCH), range(1))[..., 0]).sum()
-            )
-            tried += _BATCH
-        return passes / tried if tried else 1.0
+    def _acceptance(self) -> Acceptance:
+        return Acceptance(self._cube, self._accepts)
 
     def _at(self, indices: np.ndarray) -> Points:
-        with np.errstate(all="ignore"):
-            return joined([self._invariants.points(p, len(w)) for p, w in self._events_at(indices)])
+        return self._assemble(self._accepted(indices)[0])
 
-    def _batches(self, start: int, stop: int) -> Iterator[Events]:
-        self._require_range(start, stop)
-        return self._events_at(np.arange(start, stop))
-
-    def _events_at(self, indices: np.ndarray) -> Iterator[Events]:
-        for first in range(0, max(len(indices), 1), _BATCH):
-            yield self._events(self._accepted(indices[first : first + _BATCH]))
+    def _assemble(self, rows: np.ndarray) -> Points:
+        return self._invariants.assemble(rows[self._cube.dimensions + 1 :])
 
     def _events(self, unit: np.ndarray) -> Events:
         sqrt_s = (
@@ -98,10 +97,23 @@ class PhaseSpaceSampler(RejectionSampler):
             return self._scattering.events(sqrt_s, unit)
 
     def _accepts(self, unit: np.ndarray) -> np.ndarray:
-        momenta, weights = self._events(unit)
+        return self._tried(unit)[0]
+
+    def _sift(self, unit: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The rows are the place in the unit cube, the volume that it stands for, and the variables."""
+        passed, (momenta, weights) = self._tried(unit)
+        chosen = np.flatnonzero(passed)
         with np.errstate(all="ignore"):
-            passed = (weights > 0) & self._survives_rounding(momenta)
-            return passed & self._invariants.accepts(momenta, len(weights)) if self._cut_texts else passed
+            variables = self._invariants.rows([p.take(chosen) for p in momenta], len(chosen))
+        return passed, np.vstack([unit[:, chosen], weights[chosen], variables])
+
+    def _tried(self, unit: np.ndarray) -> tuple[np.ndarray, Events]:
+        momenta, weights = events = self._events(unit)
+        with np.errstate(all="ignore"):
+            passed = (weights > 0) & self._invariants.accepts(momenta, len(weights))
+            chosen = np.flatnonzero(passed)
+            passed[chosen] = self._survives_rounding([p.take(chosen) for p in momenta])
+        return passed, events
 
     def _survives_rounding(self, momenta: Sequence[Momentum]) -> np.ndarray:
         """Which events stay physical when their variables are rounded to double.

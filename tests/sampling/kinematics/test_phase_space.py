@@ -1,6 +1,7 @@
 import math
 import pickle
 from fractions import Fraction
+from itertools import pairwise
 
 import flint
 import numpy as np
@@ -83,6 +84,47 @@ def test_massless_volume_is_averaged_over_the_energy(space):
 def test_weights_give_the_volume_inside_the_cuts(space, table):
     expected = three_body(1.02**2, float(PION), float(PION), 0, highest=1.02**2 - 2 * 1.02 * 0.1) / 2
     assert volume(space(**PIONS, **table, sequence="sobol")) == pytest.approx(expected, rel=1e-2)
+
+
+def test_weights_allow_for_points_that_rounding_leaves_out(space):
+    """Without cuts, a third of these candidates is too collinear for the variables."""
+    collinear = {"particle": 4, "angle": 1e-9, "min_energy": 0.1}
+    table = PIONS | {"variables": ("s12", "s23", "s34", "s45", "s15")}
+    expected = three_body(1.02**2, float(PION), float(PION), 0, highest=1.02**2 - 2 * 1.02 * 0.1)
+    assert volume(space(**table, collinear=collinear, sequence="sobol")) == pytest.approx(expected, rel=2e-2)
+
+
+def test_a_collinear_peak_is_integrated(space):
+    """The integral of 1 / (2 p1.p4), with the photon's angle in closed form and its energy by quadrature."""
+    beam, electron = 0.51, float(ELECTRON)
+    along = math.sqrt(beam**2 - electron)
+    angular = math.log((beam + along) ** 2 / electron) / (2 * along)
+    pair = quad(
+        lambda energy: two_body(1.02**2 - 2.04 * energy, *[float(PION)] * 2), 0.1, 0.51, points=[0.4718]
+    )
+    drawn = space(**PIONS, collinear=4, cuts="E4 > 0.1", sequence="sobol")
+    points, events = drawn.with_events(0, drawn.count)
+    found = np.mean(events["weights"] / (electron - points.high[:, 0].real))
+    assert found == pytest.approx(pair[0] * angular / (8 * math.pi**2), rel=5e-3)
+
+
+@pytest.mark.parametrize(("sequence", "error"), [("random", 6e-3), ("sobol", 1e-3)])
+def test_weights_beyond_the_trial_depend_only_on_their_index(space, sequence, error):
+    table = {"sqrt_s": 2, "masses_squared": [0] * 4, "cuts": "t > -1.2", "sequence": sequence}
+    weights = space(300_000, **table).weights(0, 300_000)
+    assert weights[2**16 :].mean() == pytest.approx(0.3 / (8 * math.pi), rel=error)
+    fewer = space(70_001, **table)
+    parts = [fewer.weights(*ends) for ends in pairwise((0, 0, 5, 65_000, 65_600, 65_600, 65_601, 70_001))]
+    assert np.array_equal(np.concatenate(parts), weights[:70_001])
+
+
+def test_the_weights_never_change(space):
+    """Stores are resumed from them."""
+    drawn = space(10**6, sqrt_s=2, masses_squared=[0] * 4, cuts="t > -1.2")
+    assert [drawn.weights(index, index + 1)[0] for index in (7, 99_999)] == [
+        0.011952415052461753,
+        0.011755762842014997,
+    ]
 
 
 def test_dalitz_plot_and_angles_are_flat(space):
