@@ -15,7 +15,7 @@ from gridgen.errors import GridgenError
 from gridgen.evaluation.evaluator import Evaluator
 from gridgen.interpolation.grid import open_grid
 from gridgen.jobs.driver import run
-from gridgen.jobs.starting import write_starter
+from gridgen.jobs.starting import write_example
 from gridgen.loading import load_system
 from gridgen.native.entry import serve_call
 from gridgen.native.tables import Tables
@@ -36,7 +36,8 @@ _POINTS = np.array([[5.5, -1.5], [5.2, -1.1], [5.8, -1.7]], complex)
 def compile_kernels() -> None:
     """Compile or load the kernels of all methods, precisions, plots and kinds of interpolation."""
     with tempfile.TemporaryDirectory() as name:
-        folder = write_starter(Path(name)).parent
+        folder = Path(name)
+        write_example("starter", folder)
         system = load_system(folder / "system.toml")
         for method in ("spectral", "bs"):  # the three stepping methods share their kernels
             Evaluator(system, method).warm_up()

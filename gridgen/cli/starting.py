@@ -1,12 +1,11 @@
 """``gridgen init``."""
 
-import shlex
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from gridgen.jobs.starting import EXAMPLES, example_files, write_starter
+from gridgen.jobs.starting import EXAMPLES, example_files, first_step, write_example
 
 
 def init_command(
@@ -24,6 +23,6 @@ def init_command(
         for name, each in EXAMPLES.items():
             print(f"{name:<15}{each.about}")
         return
-    first = write_starter(folder, example)
+    write_example(example, folder)
     print(f"Wrote {', '.join(str(folder / file) for file in example_files(example))}.")
-    print(f"Next: {EXAMPLES[example].first_step.format(shlex.quote(str(first)))}")
+    print(f"Next: {first_step(example, folder)}")

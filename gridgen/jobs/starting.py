@@ -1,5 +1,7 @@
 """The examples that come with gridgen, as files for a user to run and then edit."""
 
+import re
+import shlex
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,43 +15,43 @@ class Example(NamedTuple):
     source: str
     """The folder of its files, within the package."""
     first_step: str
-    """The command to begin with, in which ``{}`` stands for the path of ``first_file``."""
-    first_file: str
+    """What to do with the files. Names in braces are paths within the user's folder."""
 
 
 EXAMPLES = {
     "starter": Example(
-        "A one-loop box and a job of scattered points", "examples/starter", "gridgen run {}", "job.toml"
+        "A one-loop box and a job of scattered points", "examples/starter", "gridgen run {job.toml}"
     ),
     "box": Example(
         "The same box, an adaptive grid of it and an integral with vegas",
         "examples/box",
-        "gridgen run {}",
-        "box-adaptive.toml",
+        "gridgen run {box-adaptive.toml}",
+    ),
+    "ancillary": Example(
+        "Files in the form of a paper's, to import and make a grid of",
+        "examples/ancillary",
+        "gridgen import {Atilde.m} {alphabet.m} --boundary {boundary.m} "
+        "--point s=-1,t=-1 --i0 s=+,t=+ -o {massless}",
     ),
     "bubble": Example(
-        "A differential equation written by hand: the bubble with two masses",
+        "A system file with its own differential equation: the bubble with two masses",
         "examples/bubble",
-        "gridgen eval {} s=9 m2=1 M2=2",
-        "bubble.toml",
+        "gridgen eval {bubble.toml} s=9 m2=1 M2=2",
     ),
     "pions": Example(
         "e+ e- -> pi+ pi- gamma: jobs over phase space, and two Fortran generators",
         "examples/pions",
-        "gridgen run {}",
-        "quickstart.toml",
+        "gridgen run {quickstart.toml}",
     ),
     "pion-families": Example(
         "The pentagons and the amplitude of that process, to edit",
         "oneloop/families",
-        "gridgen derive {}",
-        "pion-nn.toml",
+        "gridgen derive {pion-nn.toml}",
     ),
     "cluster": Example(
         "Profiles for SLURM, PBS, HTCondor and dask, and SLURM scripts",
         "examples/cluster",
-        "edit {} or another profile to suit your site",
-        "slurm.toml",
+        "edit {slurm.toml} or another profile to suit your site",
     ),
 }
 
@@ -65,8 +67,8 @@ def example_files(name: str) -> dict[str, Path]:
     return files
 
 
-def write_starter(folder: Path, name: str = "starter") -> Path:
-    """Write an example into a folder, replacing nothing. Returns the path of the file to begin with."""
+def write_example(name: str, folder: Path) -> None:
+    """Write the files that the folder lacks. If one that it has differs from the example's, write none."""
     contents = {folder / file: source.read_bytes() for file, source in example_files(name).items()}
     try:
         missing = [path for path, content in contents.items() if not _holds(path, content)]
@@ -78,7 +80,10 @@ def write_starter(folder: Path, name: str = "starter") -> Path:
             path.write_bytes(contents[path])
     except OSError as error:
         raise InputError(f"{folder}: cannot write there: {error.strerror}. Name another folder.") from None
-    return folder / EXAMPLES[name].first_file
+
+
+def first_step(name: str, folder: Path) -> str:
+    return re.sub(r"\{(.*?)\}", lambda file: shlex.quote(str(folder / file[1])), EXAMPLES[name].first_step)
 
 
 def _holds(path: Path, content: bytes) -> bool:

@@ -1,5 +1,6 @@
 """``gridgen init``, and the links by which a checkout shows the same files."""
 
+import re
 import shlex
 from pathlib import Path
 
@@ -35,8 +36,9 @@ def test_the_default_is_a_job_and_its_system(tmp_path):
 
 def test_all_examples_but_the_families_fit_in_one_folder(tmp_path):
     for name in EXAMPLES.keys() - {"pion-families"}:
-        init(tmp_path, "--example", name)
-        assert (tmp_path / EXAMPLES[name].first_file).is_file()
+        step = shlex.split(init(tmp_path, "--example", name).splitlines()[-1])
+        named = [Path(word) for word in step if re.search(r"\.(toml|m)$", word)]
+        assert named and all(path.is_file() for path in named)
     assert not any(path.is_symlink() for path in tmp_path.iterdir())
 
 
