@@ -42,6 +42,9 @@ def _bar() -> Iterator[Show]:
     )
 
     def show(stage: str, done: int, total: int | None) -> None:
+        if stage.startswith("round "):  # These stay on the screen, above the bar.
+            display.console.print(stage, markup=False, highlight=False, soft_wrap=True)
+            return
         if display.tasks and display.tasks[0].description != stage:
             display.remove_task(display.task_ids[0])
         if not display.tasks:

@@ -3,45 +3,48 @@
 from __future__ import annotations
 
 import shlex
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from datetime import timedelta
 from typing import TYPE_CHECKING
 
+from gridgen.cli.lines import Lines, labelled, print_lines
+from gridgen.cli.quality import interpolation_lines, quantiles, remedies
 from gridgen.evaluation.remedies import remedy
 from gridgen.point_status import Status
 
 if TYPE_CHECKING:
     from gridgen.jobs.dry_run import Estimate
     from gridgen.jobs.report import Recomputation, Report
+    from gridgen.sampling.intake import Intake
 
 _MOST_FAULTS = 10
-
-Lines = Iterator[tuple[str, str]]
 
 
 def print_summary(report: Report, as_json: bool = False) -> None:
     if as_json:
         print(report.model_dump_json(indent=2))
         return
-    _print((*_progress(report), *_activity(report), *_accuracy(report), *_damage(report)))
+    print_lines((*_progress(report), *_activity(report), *_accuracy(report), *_damage(report)))
     if report.recomputed is not None:
-        _print(_recomputed(report.recomputed, report.store))
+        print_lines(_recomputed(report.recomputed, report.store))
 
 
 def print_recomputation(found: Recomputation, path: str, as_json: bool) -> None:
     if as_json:
         print(found.model_dump_json(indent=2))
         return
-    _print((("file", path), ("state", "wrong" if found.faults else "confirmed"), *_recomputed(found, path)))
+    print_lines(
+        (("file", path), ("state", "wrong" if found.faults else "confirmed"), *_recomputed(found, path))
+    )
 
 
 def print_estimate(estimate: Estimate) -> None:
-    _print(_estimate(estimate))
+    print_lines(_estimate(estimate))
 
 
-def _print(lines: Iterable[tuple[str, str]]) -> None:
-    for label, text in lines:
-        print(f"{label:<10}{text}")
+def _intakes(intakes: Iterable[Intake]) -> Lines:
+    for intake in intakes:
+        yield from labelled("read", intake.lines())
 
 
 def _estimate(plan: Estimate) -> Lines:
@@ -50,6 +53,7 @@ def _estimate(plan: Estimate) -> Lines:
     seconds, chunk = plan.points * plan.seconds_per_point, min(plan.points, plan.chunk_size)
     yield "store", f"{plan.store} ({plan.system}), not written"
     yield "points", f"{plan.points:,}" + " before refinement" * plan.growing
+    yield from _intakes(plan.intakes)
     yield "chunks", f"{plan.chunks:,} of {chunk:,} points, {_duration(chunk * plan.seconds_per_point)} each"
     yield "timed", f"{plan.points_timed:,} points at {_rate(1 / plan.seconds_per_point)} on one core here"
     for name, count in plan.failures.items():
@@ -66,7 +70,10 @@ def _progress(report: Report) -> Lines:
     chunks = f"{report.chunks_done:,} of {report.chunks:,} chunks"
     yield "points", f"{report.points_done:,} of {report.points:,}, in {chunks}"
     if report.growing:
-        yield "", "refinement may add more"
+        yield "", f"this is round {report.round}, and " * bool(report.round) + "refinement may add more"
+    yield from _intakes(report.intakes)
+    if report.events:
+        yield "events", report.events
 
 
 def _activity(report: Report) -> Lines:
@@ -90,13 +97,9 @@ def _activity(report: Report) -> Lines:
 
 
 def _accuracy(report: Report) -> Lines:
-    if not report.points_done:
+    if not report.points_done and report.interpolation is None:
         return
-    if (digits := report.digits)["worst"] is not None:
-        yield (
-            "digits",
-            f"median {digits['median']}, 99.9% of points {digits['99.9%']}, worst {digits['worst']}",
-        )
+    yield from _digits(report)
     if report.points_quad:
         yield "quad", f"{report.points_quad:,} points in double-double"
     if report.points_checked:
@@ -106,10 +109,47 @@ def _accuracy(report: Report) -> Lines:
     for redo in report.provenance["redos"]:
         settings = ", ".join(f"{key} {redo['run'][key]}" for key in ("method", "precision", "rtol", "atol"))
         yield "redo", f"failed points again with {settings}"
-    yield "failures", f"{report.points_failed:,} points" if report.points_failed else "none"
+    yield "failures", _failures(report)
     latest = (report.provenance["redos"] or [report.settings])[-1].get("run", {})
     for name, count in report.failures.items():
         yield "", f"{count:,} {name} (status {Status[name].value}): {remedy(Status[name], latest)}"
+    if report.interpolation is not None and report.state == "complete":
+        yield from labelled("remedy", remedies(report.interpolation))
+
+
+def _digits(report: Report) -> Lines:
+    """An adaptive grid is for interpolating, so the digits of its samples would only mislead."""
+    store, quality = shlex.quote(report.store), report.interpolation
+    if quality is not None:
+        if quality.points < report.points:
+            yield (
+                "so far",
+                f"after round {quality.rounds}; cells that are being split have no values meanwhile",
+            )
+        yield from interpolation_lines(quality)
+    elif report.kind == "adaptive" and report.points_done < report.points:
+        yield "digits", "of the interpolation: unknown until this round is done"
+    elif report.kind == "adaptive":
+        yield "digits", f"of the interpolation: not recorded; 'gridgen info {store}' works them out"
+    elif report.digits["worst"] is not None:
+        run = report.settings.get("run", {})
+        floor = run["atol"] / run["rtol"] if run.get("atol") and run.get("rtol") else None
+        yield "digits", quantiles(report.digits)
+        small = f"; a value below atol / rtol = {floor:g} counts as that large" if floor else ""
+        yield "", f"of the samples{small}"
+        if report.kind not in ("file", "lhe") and report.state == "complete":
+            yield "", f"for those between the samples: gridgen interpolate {store} --holdout"
+
+
+def _failures(report: Report) -> str:
+    """An adaptive grid has none only if its interpolation is known to have none either."""
+    quality, failed = report.interpolation, f"{report.points_failed:,} points" if report.points_failed else ""
+    if report.kind != "adaptive":
+        return failed or "none"
+    if quality is None or report.growing:
+        open_question = "refinement is unfinished" if report.growing else "the cells have not been assessed"
+        return f"{failed or 'no failed samples'}, but {open_question}"
+    return "; ".join(quality.shortcomings() + [failed] * bool(failed)) or "none"
 
 
 def _damage(report: Report) -> Lines:

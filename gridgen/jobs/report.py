@@ -10,10 +10,15 @@ from typing import TYPE_CHECKING, Any, Literal
 from pydantic import BaseModel
 
 from gridgen.errors import InputError
+from gridgen.interpolation.findings import Quality
+from gridgen.jobs.assessment import job_samples, measure, read_note, round_of
 from gridgen.jobs.lifecycle.journal import Run, last_run
 from gridgen.point_status import Status
+from gridgen.sampling.intake import Intake
 from gridgen.store.claim import Driver, live_drivers
+from gridgen.store.events import describe_events
 from gridgen.store.folder import Location
+from gridgen.store.manifest import Manifest
 from gridgen.store.store import Store
 from gridgen.store.verify import Survey, survey
 
@@ -24,6 +29,9 @@ State = Literal["complete", "running", "incomplete", "damaged", "wrong"]
 
 SAMPLE = 300
 """Points to recompute. A fault in one point of a hundred shows in so many with a probability of 95%."""
+
+MOST_ASSESSED_BYTES = 256 * 2**20
+"""To stay quick, ``status`` reads no larger grid than this for want of a note on its interpolation."""
 
 _ADDITION_KEYS = {"rows", "source", "provenance"}
 
@@ -67,7 +75,7 @@ class Report(BaseModel):
     failures: dict[str, int]
     """Finished points by the name of their status, for each but OK."""
     digits: dict[str, int | None]
-    """The estimated digits of a point's worst coefficient: worst, 99.9% and median over points."""
+    """The estimated digits of a sample's worst coefficient: worst, 99.9% and median over samples."""
     points_quad: int
     points_checked: int
     seconds_per_point: float | None
@@ -87,10 +95,31 @@ class Report(BaseModel):
     settings: dict[str, Any]
     provenance: dict[str, Any]
     recomputed: Recomputation | None = None
+    kind: str | None = None
+    """That of the job's samples."""
+    round: int | None = None
+    """The round that an adaptive grid has reached."""
+    interpolation: Quality | None = None
+    """For an adaptive grid, its digits, missed cells and holes after the last round that was finished."""
+    intakes: list[Intake] = []
+    """For each file of samples, how much of it was read and skipped."""
+    events: str | None = None
+    """The event numbers and weights that the grid holds, in words."""
+
+    def __repr__(self) -> str:
+        parts = [f"{self.state}, {self.points_done:,} of {self.points:,} points"]
+        parts += [f"{count:,} {name}" for name, count in self.failures.items()]
+        if self.kind == "adaptive":
+            quality = self.interpolation
+            parts.append(f"interpolation: {'not assessed' if quality is None else quality.headline()}")
+        return f"<Report of {self.system!r} at {self.store}: {'; '.join(parts)}>"
 
 
 def status(store: Location) -> Report:
-    """Progress and failures. It notices missing and truncated files, but reads no results."""
+    """Progress, digits and failures. It notices missing and truncated files.
+
+    It reads no results, except those of a small adaptive grid that has no note on its interpolation.
+    """
     return _report(Store.open(store), deep=False)[0]
 
 
@@ -136,7 +165,7 @@ def _report(
     driver, rates = next(iter(alive), None), [task.rate for task in alive if task.task and task.rate]
     rate = sum(rates) or (driver and driver.rate) or None
     found = survey(store, deep, progress)
-    layout, tally = store.manifest.results, found.tally
+    layout, tally, kind = store.manifest.results, found.tally, job_samples(store).get("kind")
     report = Report(
         store=store.location,
         system=store.manifest.name,
@@ -161,10 +190,31 @@ def _report(
         growing=store.manifest.growing,
         last_run=last_run(store),
         settings=store.manifest.settings,
-        provenance=store.manifest.provenance
-        | store.manifest.model_dump(include={"redos": True, "additions": {"__all__": _ADDITION_KEYS}}),
+        provenance=history(store.manifest),
+        kind=kind,
+        intakes=list(store.manifest.intakes),
+        events=describe_events(store.manifest),
     )
+    if kind == "adaptive":
+        affordable = deep or layout.rows * layout.row_bytes <= MOST_ASSESSED_BYTES
+        report.round, report.interpolation = round_of(store), _quality(store, report, affordable)
     return report, found
+
+
+def history(manifest: Manifest) -> dict[str, Any]:
+    """Where and with what a grid was made, extended and redone."""
+    changes = manifest.model_dump(include={"redos": True, "additions": {"__all__": _ADDITION_KEYS}})
+    return manifest.provenance | changes
+
+
+def _quality(store: Store, report: Report, affordable: bool) -> Quality | None:
+    """The driver's note. A round that was finished without one is assessed now, if that is affordable."""
+    noted = read_note(store)
+    if report.chunks_done < report.chunks or report.state == "running":
+        return noted
+    if noted is not None and noted.points == report.points:
+        return noted
+    return measure(store) if affordable else None
 
 
 def _state(store: Store, found: Survey, driver: Driver | None) -> State:

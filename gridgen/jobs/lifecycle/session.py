@@ -9,6 +9,8 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 
 from gridgen.errors import GridgenError, InputError
+from gridgen.interpolation.findings import Quality
+from gridgen.jobs.assessment import current_note, job_samples, measure, round_of, write_note
 from gridgen.jobs.backends.executor import Executor, Outcome, open_executor
 from gridgen.jobs.lifecycle.extension import refine_once
 from gridgen.jobs.lifecycle.journal import Run, journal
@@ -56,15 +58,18 @@ class Session:
         with self._recorded(), ExitStack() as stack:
             found = self._verify()
             while True:
+                self._announce_round(found)
                 if self._unchecked or not found.done.all():
                     self._compute(self._executor or self._start(found, stack), found)
                     self._confirm()
                 if not self._store.manifest.growing:
                     break
-                self._announce("refining", 0, None)
-                refine_once(self._store)
+                self._refine()
                 found = survey(self._store, deep=False)
             write_mark(self._store.folder, complete=True)
+            if job_samples(self._store).get("kind") == "adaptive" and current_note(self._store) is None:
+                self._announce("assessing the interpolation", 0, None)
+                self._note(measure(self._store))
 
     def prepare(self) -> None:
         """Do all that must come before the tasks of an array, so that they agree on the boundary grid."""
@@ -72,7 +77,9 @@ class Session:
             found = self._verify()
             self._warm_up(self._placement.workers)
             if found.done.all() and self._store.manifest.growing:
-                refine_once(self._store)
+                self._refine()
+                found = survey(self._store, deep=False)
+            self._announce_round(found)
             write_mark(self._store.folder, is_complete(self._store))
 
     @contextmanager
@@ -197,6 +204,23 @@ class Session:
                 self._run.chunks += 1
                 self._run.points += len(self._store.manifest.results.span(chunk))
         self._unchecked = {}
+
+    def _refine(self) -> None:
+        self._announce("refining", 0, None)
+        self._note(measure(self._store))
+        refine_once(self._store)
+
+    def _note(self, quality: Quality | None) -> None:
+        if quality is not None:
+            write_note(self._store, quality)
+            self._announce(f"round {quality.rounds}: {quality.headline()}", 0, None)
+
+    def _announce_round(self, found: Survey) -> None:
+        manifest = self._store.manifest
+        if manifest.growing and not found.done.all():
+            self._announce(
+                f"round {round_of(self._store)}: growing to {manifest.results.rows:,} points", 0, None
+            )
 
     def _announce(self, stage: str, done: int, total: int | None) -> None:
         if self._presence.stop_reason is not None:
