@@ -7,10 +7,13 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from gridgen.cli.interpolating import GridArgument, MaxOrderOption, OnlyOption, open_selection
+from gridgen.cli.lines import Lines, labelled, print_lines
 from gridgen.cli.options import ForceOption, check_output
+from gridgen.cli.quality import interpolation_lines, remedies
 from gridgen.errors import InputError
 
 if TYPE_CHECKING:
+    from gridgen.cli.info.facts import Facts
     from gridgen.interpolation.grid import Grid
 
 _SUFFIXES = {
@@ -35,6 +38,8 @@ def export_command(
     force: ForceOption = False,
 ) -> None:
     """Write a grid as one file: HDF5, CSV, Mathematica lists, or the table that C and Fortran read."""
+    from gridgen.cli.info.grids import grid_facts
+    from gridgen.jobs.assessment import measure
     from gridgen.point_status import Status
 
     kind = _SUFFIXES.get(file.suffix.lower()) if kind is None else kind.lower()
@@ -45,8 +50,12 @@ def export_command(
     if str(file.resolve()) == opened.store.location:
         raise InputError(f"{file} is the grid itself. Name another file.")
     missing = int((opened.status == Status.NOT_COMPUTED).reshape(len(opened), -1).any(axis=1).sum())
-    _write(opened, file, kind)
+    facts = grid_facts(opened)
+    if kind == "c" and (facts.samples or {}).get("kind") == "grid":
+        facts.interpolation = measure(opened.store)
+    _write(opened, file, kind, facts.embedded())
     print(f"Wrote {len(opened):,} points to {file} ({file.stat().st_size / 1e6:,.2f} MB).")
+    print_lines(_summary(facts))
     if missing or opened.store.manifest.growing:
         print(
             f"The grid is unfinished, and {missing:,} points have no values. Run 'gridgen resume'.",
@@ -61,13 +70,26 @@ def library_command() -> None:
     print(files("gridgen.interpolation") / "c")
 
 
-def _write(grid: "Grid", file: Path, kind: str | None) -> None:
+def _summary(facts: "Facts") -> Lines:
+    """What the user of the file must know. Its digits are those of what was selected."""
+    if facts.interpolation is not None:
+        yield from interpolation_lines(facts.interpolation)
+    failures = [f"{n:,} {name}" for name, n in (facts.failures or {}).items() if name != "NOT_COMPUTED"]
+    if failures:
+        yield "failures", f"among the samples: {', '.join(failures)}"
+    if facts.interpolation is not None and facts.complete:
+        yield from labelled("remedy", remedies(facts.interpolation))
+
+
+def _write(grid: "Grid", file: Path, kind: str | None, about: str) -> None:
     from gridgen.store.export_hdf5 import write_hdf5
     from gridgen.store.export_text import write_csv, write_mathematica
 
     if kind == "c":
         from gridgen.interpolation.binary import write_binary
 
-        write_binary(grid, file)
+        write_binary(grid, file, about)
+    elif kind == "mathematica":
+        write_mathematica(grid.store, file, about)
     else:
-        {"hdf5": write_hdf5, "csv": write_csv, "mathematica": write_mathematica}[str(kind)](grid.store, file)
+        (write_hdf5 if kind == "hdf5" else write_csv)(grid.store, file)

@@ -1,4 +1,4 @@
-"""``gridgen status``, ``verify`` and ``log``."""
+"""``gridgen status``, ``info``, ``verify`` and ``log``."""
 
 import os
 import time
@@ -29,6 +29,27 @@ def status_command(store: StoreArgument, as_json: JsonOption = False) -> None:
     print_summary(report, as_json)
     if report.state == "damaged":
         raise typer.Exit(1)
+
+
+def info_command(
+    path: Annotated[
+        str,
+        typer.Argument(
+            metavar="STORE|FILE", help="A store, any export, a boundary grid, or a compiled library's tables."
+        ),
+    ],
+    as_json: JsonOption = False,
+) -> None:
+    """Describe a store or a file: its ranges, columns, tolerance and provenance."""
+    from gridgen.cli.info.facts import describe
+    from gridgen.cli.info.reading import read_facts
+    from gridgen.cli.lines import print_lines
+
+    facts = read_facts(path)
+    if as_json:
+        print(facts.model_dump_json(indent=2))
+    else:
+        print_lines(describe(facts))
 
 
 def verify_command(

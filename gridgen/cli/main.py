@@ -39,6 +39,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "submit": running.submit_command,
     "cancel": running.cancel_command,
     "status": inspecting.status_command,
+    "info": inspecting.info_command,
     "verify": inspecting.verify_command,
     "repair": repairing.repair_command,
     "log": inspecting.log_command,

@@ -32,8 +32,8 @@ MAGIC = b"GRIDGENC"
 TENSOR, ADAPTIVE = 1, 2
 
 
-def write_binary(grid: Grid, path: Path) -> None:
-    write_arrays(path, MAGIC, FORMAT, _arrays(grid))
+def write_binary(grid: Grid, path: Path, about: str = "") -> None:
+    write_arrays(path, MAGIC, FORMAT, _arrays(grid, about))
 
 
 def write_arrays(path: Path, magic: bytes, version: int, given: Iterable[np.ndarray]) -> None:
@@ -52,18 +52,21 @@ def write_arrays(path: Path, magic: bytes, version: int, given: Iterable[np.ndar
 
 
 def names_array(
-    names: Iterable[str], system: System, variants: Sequence[Mapping[str, Any]] | None
+    names: Iterable[str], system: System, variants: Sequence[Mapping[str, Any]] | None, about: str
 ) -> np.ndarray:
-    """Names as C strings, and after them the origin: a digest of what the numbers are computed for."""
+    """Names as C strings, and after them the origin: a digest of what the numbers are computed for.
+
+    Last comes ``about``, a description in JSON that only ``gridgen info`` reads.
+    """
     changes = [
         sorted((name, "".join(str(value).split())) for name, value in variant.items())
         for variant in variants or [{}]
     ]
     origin = hashlib.sha256(encode_system(system) + repr(changes).encode()).hexdigest()
-    return np.frombuffer("".join(f"{name}\0" for name in (*names, origin)).encode(), np.uint8)
+    return np.frombuffer("".join(f"{name}\0" for name in (*names, origin, about)).encode(), np.uint8)
 
 
-def _arrays(grid: Grid) -> list[np.ndarray]:
+def _arrays(grid: Grid, about: str) -> list[np.ndarray]:
     method = grid.interpolator
     columns, known = method.columns, method.columns.known
     if isinstance(method, Tensor):
@@ -84,7 +87,7 @@ def _arrays(grid: Grid) -> list[np.ndarray]:
     names = (*grid.variables, *axes, *(name for _, name, _ in labels))
     return [
         np.array([kind, len(grid.variables), len(axes), len(labels), nodes], np.int64),
-        names_array(names, grid.system, grid.variants),
+        names_array(names, grid.system, grid.variants, about),
         np.array([(variant, order) for variant, _, order in labels], np.int64),
         *method.frame,
         *method.surfaces,

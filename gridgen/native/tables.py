@@ -5,7 +5,7 @@ It is laid out like the export of a grid (``interpolation/binary.py``), with the
     the digest of the kernels that can read it
     the shared tables, which begin on a cache line
     the numbers of variables, columns, variants and particles, and the bytes of a thread's memory
-    the names of the variables and columns, and the origin
+    the names of the variables and columns, the origin, and a description
     the variant and order of each column
     the words of a thread's memory (``image.py``)
 
@@ -14,6 +14,7 @@ The format covers this list. What is inside the tables changes with the kernels,
 
 from __future__ import annotations
 
+import json
 import math
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -21,6 +22,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import typeof
 
+from gridgen import __version__
 from gridgen.compiled.pinned import Pinned
 from gridgen.compiled.source_digest import kernel_digest
 from gridgen.evaluation.evaluator import Evaluator
@@ -29,6 +31,8 @@ from gridgen.native.entry import Cells, Workspace, blank_call, serve_call
 from gridgen.native.image import make_image
 from gridgen.sampling.kinematics.events import Kinematics
 from gridgen.sampling.kinematics.recording import Recorder
+from gridgen.system.codec import fingerprint
+from gridgen.system.phrases import counted
 
 FORMAT = 1
 MAGIC = b"GRIDGENT"
@@ -75,11 +79,26 @@ class Tables:
             np.frombuffer(self.digest, np.uint8),
             image.shared,
             np.array(sizes, np.int64),
-            names_array(names, evaluator.system, evaluator._settings["variants"]),
+            names_array(names, evaluator.system, evaluator._settings["variants"], self._about()),
             np.array([(column.variant, column.order) for column in self.columns], np.int64),
             image.words,
         ]
         write_arrays(path, MAGIC, FORMAT, arrays)
+
+    def _about(self) -> str:
+        """What ``gridgen info`` tells. It has no time or host, so that equal tables are equal files."""
+        evaluator, settings = self.evaluator, self.evaluator._settings
+        variants = [", ".join(f"{k}={v}" for k, v in each.items()) for each in settings["variants"] or ()]
+        facts = {
+            "system": evaluator.system.name,
+            "fingerprint": fingerprint(evaluator.system),
+            "variables": evaluator.variables,
+            "variants": [label or "base" for label in variants],
+            "tolerance": {key: getattr(evaluator, key) for key in ("rtol", "atol", "precision", "method")},
+            "provenance": {"versions": {"gridgen": __version__}},
+            "notes": [f"Transports start from {counted(len(evaluator.boundaries), 'boundary point')}."],
+        }
+        return json.dumps(facts)
 
     def _list_columns(self) -> list[Column]:
         """The columns of an exported grid, and then for each name one that stands for all lower orders."""

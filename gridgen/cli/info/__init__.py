@@ -1,0 +1,1 @@
+"""``gridgen info``: what a store or a file holds."""
