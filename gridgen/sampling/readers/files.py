@@ -11,7 +11,7 @@ from gridgen.errors import InputError
 from gridgen.inputs.text import read_plain
 from gridgen.sampling.points import Points
 from gridgen.sampling.readers.columns import Names, Source
-from gridgen.sampling.readers.npy_hdf5 import read_hdf5, read_numpy
+from gridgen.sampling.readers.npy_hdf5 import Table, read_hdf5, read_numpy
 from gridgen.sampling.readers.text_table import read_table
 
 
@@ -28,7 +28,20 @@ def read_points(
     part of an HDF5 or .npz file. ``others`` are variables that get their value elsewhere, so that a
     column m2 is not taken for M2. NaN and infinity are passed on, to be flagged point by point.
     """
-    path, names = Path(path), Names(variables, others)
+    table, sources = _read(Path(path), Names(variables, others), exact, dataset)
+    return _points(table, [sources[name] for name in variables])
+
+
+def read_columns(path: Path, names: Names, exact: bool = False) -> dict[str, Points]:
+    """Each of the ``names`` that a file holds, with one number for each point."""
+    table, sources = _read(path, names, exact, None)
+    columns = {name: _points(table, [source]) for name, source in sources.items()}
+    return {
+        name: Points(high[:, 0], None if low is None else low[:, 0]) for name, (high, low) in columns.items()
+    }
+
+
+def _read(path: Path, names: Names, exact: bool, dataset: str | None) -> Table:
     signature = _signature(path)
     if signature.startswith(b"\x89HDF") or path.suffix.lower() in (".h5", ".hdf5"):
         table, sources = read_hdf5(path, names, exact, dataset)
@@ -38,9 +51,13 @@ def read_points(
         table, sources = read_table(read_plain(path), names, exact, str(path))
     if not len(table.high):
         raise InputError(f"{path}: there are no points. Add a row for each point.")
-    for name, (column, imaginary) in zip(variables, sources, strict=True):
+    for name, (column, imaginary) in sources.items():
         if imaginary is not None and table.high[:, [column, imaginary]].imag.any():
             raise InputError(f"{path}: the columns for the two parts of {name} must hold real numbers.")
+    return table, sources
+
+
+def _points(table: Points, sources: Sequence[Source]) -> Points:
     return Points(_combine(table.high, sources), None if table.low is None else _combine(table.low, sources))
 
 

@@ -22,7 +22,7 @@ _LABEL_ATTRIBUTES = ("variables", "columns", "names", "column_names")
 _BAD_FILE = (ValueError, OSError, EOFError, MemoryError, RuntimeError)
 _BAD_HEADER = (SyntaxError, tokenize.TokenError)  # numpy reads a header as a Python literal
 
-Table = tuple[Points, list[Source]]
+Table = tuple[Points, dict[str, Source]]
 
 
 def read_numpy(path: Path, names: Names, exact: bool, dataset: str | None) -> Table:

@@ -38,7 +38,7 @@ class Header(NamedTuple):
     commented: bool = False
 
 
-def read_table(text: str, names: Names, exact: bool, path: str) -> tuple[Points, list[Source]]:
+def read_table(text: str, names: Names, exact: bool, path: str) -> tuple[Points, dict[str, Source]]:
     """The columns that hold variables, and which of them each variable is in."""
     header = _find_header(text, names, path)
     used, sources = used_columns(names.sources(header.labels, f"{path}, line {header.line}"))
@@ -131,10 +131,10 @@ def _starts_data(line: str, above: list[Header], names: Names) -> bool:
     for header in above[-20:]:
         cells = _split(line, header.separator)
         named = [cell for label, cell in zip(header.labels, cells, strict=False) if names.found([label])]
-        if len(cells) == len(header.labels) and len(named) >= len(names.variables) and _is_number(named[0]):
+        if len(cells) == len(header.labels) and len(named) >= names.fewest and _is_number(named[0]):
             return True
     rows = ([cell for cell in _split(line, separator) if cell] for separator in _SEPARATORS)
-    return any(len(cells) >= len(names.variables) and all(map(_is_number, cells)) for cells in rows)
+    return any(len(cells) >= names.fewest and all(map(_is_number, cells)) for cells in rows)
 
 
 def _refuse_total(text: str, header: Header, path: str) -> None:
@@ -151,7 +151,7 @@ def _refuse_other_headers(text: str, header: Header, names: Names, path: str) ->
     if all(text.find(mark, start) < 0 for mark in ("#", "%", "!", "//")):
         return
     wanted, seen = names.sources(header.labels, path), set()
-    mention = re.compile("|".join(map(re.escape, names.variables)), re.IGNORECASE)
+    mention = re.compile("|".join(map(re.escape, names.wanted)), re.IGNORECASE)
     among_rows = False
     for number, line in islice(enumerate(_lines(text), 1), header.line, None):
         commented = _COMMENT.match(line)
@@ -168,14 +168,14 @@ def _refuse_other_headers(text: str, header: Header, names: Names, path: str) ->
             )
 
 
-def _is_other_header(labels: list[str], header: Header, names: Names, wanted: list[Source]) -> bool:
+def _is_other_header(labels: list[str], header: Header, names: Names, wanted: dict[str, Source]) -> bool:
     """A comment has to be as wide as the header, and name every variable or hold no ordinary word."""
     found = names.found(labels)
     if not found or len(list(filter(None, labels))) != len(list(filter(None, header.labels))):
         return False
     symbols = all(names.found([x]) or x in header.labels or _SYMBOL.fullmatch(x) for x in labels)
     try:
-        return (symbols or len(found) == len(names.variables)) and names.sources(labels, "") != wanted
+        return (symbols or len(found) >= names.fewest) and names.sources(labels, "") != wanted
     except InputError:
         return True
 
