@@ -2,7 +2,7 @@
 
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -15,12 +15,8 @@ from gridgen.cli.options import (
     ScaleOption,
     VariantOption,
 )
-from gridgen.cli.points import listed, named_values, numbers, parse_variant
+from gridgen.cli.points import GivenWords, PointOption, PointsOption, listed, parse_variant
 from gridgen.errors import InputError
-
-if TYPE_CHECKING:
-    from gridgen.sampling.points import Points
-    from gridgen.system.model import Exact, System
 
 _RTOL, _ATOL = 1e-10, 1e-14
 _DOUBLE_DIGITS = 16
@@ -30,13 +26,9 @@ def eval_command(
     system: Annotated[
         str, typer.Argument(metavar="SYSTEM", help="A system file, or a shipped family's name.")
     ],
-    coordinates: Annotated[
-        list[str] | None, typer.Argument(metavar="[NAME=VALUE]...", help="One point, as in s=5 t=-1/3+I/10.")
-    ] = None,
-    point: Annotated[
-        list[str] | None, typer.Option(metavar="NAME=VALUE,...", help="A further point; may be repeated.")
-    ] = None,
-    points: Annotated[Path | None, typer.Option(help="A points file: CSV, .npy or HDF5.")] = None,
+    coordinates: GivenWords = None,
+    point: PointOption = None,
+    points: PointsOption = None,
     only: OnlyOption = None,
     max_order: MaxOrderOption = None,
     variant: VariantOption = None,
@@ -66,21 +58,18 @@ def eval_command(
 ) -> None:
     """Print the masters and outputs at some points, without a store. Exits with 1 if a point fails."""
     from gridgen.cli import values
+    from gridgen.cli.given_points import Coordinates
     from gridgen.evaluation.evaluator import Evaluator
     from gridgen.evaluation.remedies import remedy
     from gridgen.inputs.toml import validate
     from gridgen.jobs.spec import RunOptions
     from gridgen.loading import load_system, with_options
-    from gridgen.sampling.readers.files import read_points
 
-    written = ([" ".join(coordinates)] if coordinates else []) + (point or [])
-    if bool(written) == (points is not None):
-        raise InputError("Give either points as NAME=VALUE, or a file of them with --points.")
     if as_json and as_csv:
         raise InputError("Choose one of --json and --csv.")
     settings: dict[str, object] = {"method": method, "precision": precision, "rtol": rtol, "atol": atol}
-    names = listed(only)
-    settings |= {"outputs": names or None, "max_order": max_order, "graded": graded, "path": path}
+    names, given = listed(only), (coordinates or [], point or [], points)
+    settings |= {"outputs": names, "max_order": max_order, "graded": graded, "path": path}
     variants = [parse_variant(text) for text in variant] if variant else None
     write = values.write_json if as_json else values.write_csv if as_csv else values.write_table
     if digits is not None or dimreg:
@@ -96,23 +85,19 @@ def eval_command(
         digits = _DOUBLE_DIGITS if digits is None else digits
         print_digits(
             with_options(opened(system, digits, dimreg), rank=rank, mu2=mu2, convention=convention),
-            lambda loaded: _exact_points(written, points, loaded),
+            lambda loaded: Coordinates(loaded.variables, loaded.constants).read(*given, True).exact(),
             digits,
             dimreg,
-            (names or None, max_order),
+            (names, max_order),
             write,
         )
         return
     options = validate(RunOptions, settings, "gridgen eval")
     loaded = load_system(system, rank=rank, mu2=mu2, convention=convention)
-    batch = (
-        _parse_points(written, loaded)
-        if points is None
-        else read_points(points, loaded.variables, options.quad)
-    )
+    batch = Coordinates(loaded.variables, loaded.constants).read(*given, options.quad).points
     evaluate = Evaluator(loaded, boundaries=boundaries, variants=variants, **options.for_evaluator())
     result = evaluate(batch.high, batch.low)
-    write(values.entries(loaded.variables, batch.high, result, names or None, variant))
+    write(values.entries(loaded.variables, batch.high, result, names, variant))
     for status, count in result.failures().items():
         failed = batch.high[(result.status == status).reshape(len(result), -1).any(axis=1)]
         zeros = [name for name, column in zip(loaded.variables, failed.T, strict=True) if not column.any()]
@@ -120,47 +105,3 @@ def eval_command(
         print(f"{count:,} of {result.status.size:,} points {status.name}: {advice}", file=sys.stderr)
     if result.status.any():
         raise typer.Exit(1)
-
-
-def _exact_points(texts: list[str], file: Path | None, system: "System") -> "list[tuple[Exact, ...]]":
-    """A file's numbers count as they are read for quad."""
-    from fractions import Fraction
-
-    import numpy as np
-
-    from gridgen.sampling.readers.files import read_points
-    from gridgen.system.model import Exact
-
-    if file is None:
-        return [tuple(_parse_point(text, system)) for text in texts]
-    batch = read_points(file, system.variables, True)
-    if not np.isfinite(batch.high).all():
-        raise InputError(f"{file}: a coordinate is NaN or infinite. Correct the point.")
-    low = np.zeros_like(batch.high) if batch.low is None else batch.low
-    return [
-        tuple(
-            Exact(Fraction(a.real) + Fraction(b.real), Fraction(a.imag) + Fraction(b.imag))
-            for a, b in zip(*rows, strict=True)
-        )
-        for rows in zip(batch.high.tolist(), low.tolist(), strict=True)
-    ]
-
-
-def _parse_points(texts: list[str], system: "System") -> "Points":
-    import numpy as np
-
-    from gridgen.double_double import split
-    from gridgen.sampling.points import Points
-
-    parts = np.array([[[split(x.re), split(x.im)] for x in _parse_point(text, system)] for text in texts])
-    high, low = np.moveaxis(parts[:, :, 0] + 1j * parts[:, :, 1], -1, 0)
-    return Points(high, low)
-
-
-def _parse_point(text: str, system: "System") -> "list[Exact]":
-    given = named_values([text], "The point", system.variables)
-    if len(given) < len(system.variables):
-        form = " ".join(f"{name}=..." for name in system.variables)
-        raise InputError(f"Point {text!r}: give each variable of {system.name} once, as in: {form}")
-    values = numbers(given, system.constants, "The point")
-    return [values[name] for name in system.variables]

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from gridgen.cli.options import ForceOption, JsonOption, check_output
+from gridgen.cli.points import GivenWords, PointOption, PointsOption
 from gridgen.errors import InputError
 
 if TYPE_CHECKING:
@@ -29,12 +30,20 @@ MaxOrderOption = Annotated[int | None, typer.Option("--max-order", help="The hig
 
 def interpolate_command(
     grid: GridArgument,
-    points: Annotated[Path | None, typer.Argument(metavar="[POINTS]", help="CSV, .npy or HDF5.")] = None,
-    named: Annotated[Path | None, typer.Option("--points", help="The same as POINTS.")] = None,
+    first: Annotated[
+        str | None,
+        typer.Argument(metavar="[POINTS]", help="A points file, or a coordinate such as s=5."),
+    ] = None,
+    more: GivenWords = None,
+    point: PointOption = None,
+    points: PointsOption = None,
     rtol: Annotated[
         float | None, typer.Option(help="Transport to the points that miss this tolerance.")
     ] = None,
-    atol: Annotated[float | None, typer.Option(help="Its absolute part; the job's by default.")] = None,
+    atol: Annotated[
+        float | None,
+        typer.Option(help="Its absolute part. By default the job's, which may follow each output's size."),
+    ] = None,
     only: OnlyOption = None,
     max_order: MaxOrderOption = None,
     holdout: Annotated[
@@ -48,11 +57,15 @@ def interpolate_command(
     as_json: JsonOption = False,
     as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV, a row for each coefficient.")] = False,
 ) -> None:
-    """Interpolate a grid at the points in a file, with errors. Exits with 1 if a point fails."""
-    from gridgen.sampling.readers.files import read_points
+    """Interpolate a grid at some points, with errors. Exits with 1 if a point fails.
 
-    if (points and named) or not (points or named or holdout):
-        raise InputError("Give one points file, or --holdout for a report on the grid's digits.")
+    Give the points by the grid's axes or by the system's variables. Those that the job fixed may be left out.
+    """
+    from gridgen.cli.given_points import Coordinates
+
+    words = [] if first is None else [first, *(more or ())]
+    if not (words or point or points or holdout):
+        raise InputError("Give NAME=VALUE or a points file, or --holdout for a report on the grid's digits.")
     if as_json + as_csv + (output is not None) > 1:
         raise InputError("Choose one of --json, --csv and --output.")
     if holdout and (as_csv or (rtol, atol, output) != (None, None, None)):
@@ -61,13 +74,16 @@ def interpolate_command(
         )
     if output is not None:
         check_output(output, force)
-    opened, path = open_selection(grid, only, max_order), points or named
-    batch = None if path is None else read_points(path, opened.variables).high
+    opened, batch = open_selection(grid, only, max_order), None
+    if words or point or points:
+        given = Coordinates.of_grid(opened).read(words, point or [], points)
+        batch = dict(zip(given.names, given.points.high.T, strict=True))
     if holdout or batch is None:
         _print_holdout(opened.holdout(count if batch is None else batch), as_json)
         return
     result = opened.interpolate(batch, rtol, atol)
-    _write(opened, batch, result, output, "json" if as_json else "csv" if as_csv else "table")
+    style = "json" if as_json else "csv" if as_csv else "table"
+    _write(opened, opened.to_variables(batch), result, output, style)
     for status, failed in result.failures().items():
         print(
             f"{status.name} at {failed:,} of {result.status.size:,} points. {status.remedy}", file=sys.stderr

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import inspect
 import os
 import signal
 import sys
 from collections.abc import Callable
 from functools import wraps
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from gridgen import __version__
 from gridgen.cli import (
@@ -30,6 +33,8 @@ from gridgen.cli import (
     starting,
     warming,
 )
+from gridgen.cli.file_kinds import resolved
+from gridgen.cli.points import with_settings_joined
 from gridgen.errors import GridgenError
 
 COMMANDS: dict[str, Callable[..., None]] = {
@@ -64,7 +69,6 @@ COMMANDS: dict[str, Callable[..., None]] = {
 }
 
 app = typer.Typer(
-    add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
@@ -90,10 +94,27 @@ def _options(
     """
 
 
-def _reporting_errors(command: Callable[..., None]) -> Callable[..., None]:
+class _Command(TyperCommand):
+    """A command whose options of NAME=VALUE need no quotes round several settings."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        lists = (each for each in self.params if (each.metavar or "").startswith("NAME="))
+        return super().parse_args(ctx, with_settings_joined(args, {x for each in lists for x in each.opts}))
+
+
+def _guarded(name: str, command: Callable[..., None]) -> Callable[..., None]:
+    """The command with a check of the kind of file in its first argument, and with errors as messages."""
+    first = next(iter(inspect.signature(command).parameters), "")
+
     @wraps(command)
     def guarded(**arguments: Any) -> None:
         try:
+            given = arguments.get(first)
+            if isinstance(given, str):
+                arguments[first] = resolved(name, first, given)
+            elif isinstance(given, Path | list):
+                for each in given if isinstance(given, list) else [given]:
+                    resolved(name, first, str(each))
             command(**arguments)
         except (typer.Exit, typer.Abort, typer.BadParameter, BrokenPipeError):
             raise
@@ -118,7 +139,7 @@ def _message(error: BaseException) -> str:
 
 
 for _name, _command in COMMANDS.items():
-    app.command(_name)(_reporting_errors(_command))
+    app.command(_name, cls=_Command)(_guarded(_name, _command))
 
 
 def main() -> None:

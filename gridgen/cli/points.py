@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import os
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -18,7 +20,20 @@ if TYPE_CHECKING:
 PointWords = Annotated[
     list[str] | None, typer.Argument(metavar="[NAME=VALUE]...", help="Coordinates, as in s=5 t=-1/3.")
 ]
+GivenWords = Annotated[
+    list[str] | None,
+    typer.Argument(
+        metavar="[NAME=VALUE|FILE]...",
+        help="One point, as in s=5 t=-1/3+I/10; or points files, and the coordinates that they lack.",
+    ),
+]
+PointOption = Annotated[
+    list[str] | None,
+    typer.Option("--point", metavar="NAME=VALUE,...", help="A further point; may be repeated."),
+]
+PointsOption = Annotated[Path | None, typer.Option("--points", help="A points file: text, .npy or HDF5.")]
 
+_SETTING = re.compile(r"([^\W\d]\w*)=")
 _LARGEST = 1e300
 
 
@@ -62,6 +77,38 @@ def listed(texts: Iterable[str] | None) -> list[str] | None:
 
 def parse_variant(text: str) -> dict[str, str]:
     return {} if text.strip().lower() == "base" else named_values([text], "--variant")
+
+
+def with_settings_joined(words: Sequence[str], options: Collection[str]) -> list[str]:
+    """The words of a command, with ``--point s=9 t=-2`` as the one value that it would be in quotes.
+
+    A name that the value already has ends it. The words after a --variant may be the point itself, so they
+    join it only if the point has come before.
+    """
+    joined: list[str] = []
+    option, has_value, given = "", False, set[str]()
+    for word in words:
+        setting = _SETTING.match(word)
+        if option and not has_value:
+            has_value, option = True, option if "=" in word else ""
+        elif word.startswith("-"):
+            option, equals, value = word.partition("=")
+            has_value = bool(equals)
+            option = option if option in options and ("=" in value or not equals) else ""
+        elif (
+            option
+            and setting
+            and not os.path.exists(word)
+            and setting[1] not in _SETTING.findall(joined[-1])
+            and (option != "--variant" or "--point" not in options or setting[1] in given)
+        ):
+            joined[-1] += f" {word}"
+            continue
+        else:
+            option = ""
+            given.update(_SETTING.findall(word))
+        joined.append(word)
+    return joined
 
 
 def _known_name(written: str, known: Sequence[str], where: str) -> str:
