@@ -82,7 +82,7 @@ def _hdf5_events(path: Path) -> Iterator[Event]:
 def _text_events(path: Path, named_weights: bool) -> Iterator[Event]:
     pieces = _pieces(path)
     header = next(pieces)
-    declared = [weight or info for weight, info in _DECLARED.findall(header)] if named_weights else None
+    declared = list(dict.fromkeys(map("".join, _DECLARED.findall(header)))) if named_weights else None
     for number, text in enumerate(pieces, 1):
         try:
             yield _event(number, text, declared)
@@ -164,10 +164,12 @@ def _particle(row: Sequence[str]) -> Particle:
 
 
 def _named(text: str, declared: Sequence[str]) -> dict[str, float]:
-    listed = [word for words in _LISTED.findall(text) for word in words.split()]
-    if listed and len(listed) != len(declared):
-        raise ValueError(f"lists {len(listed)} <weights>, and the header names {len(declared)}")
-    pairs = [*zip(declared, listed, strict=False), *_NAMED.findall(text)]
+    """The weights of <rwgt>, which carry their ids, or else those of <weights>, in the header's order."""
+    pairs = _NAMED.findall(text)
+    if not pairs and (listed := " ".join(_LISTED.findall(text)).split()):
+        if len(listed) != len(declared):
+            raise ValueError(f"lists {len(listed)} <weights>, and the header names {len(declared)}")
+        pairs = list(zip(declared, listed, strict=True))
     weights: dict[str, float] = {}
     for (name, _), value in zip(pairs, _numbers([word for _, word in pairs]), strict=True):
         if name in weights and repr(weights[name]) != repr(value):

@@ -135,6 +135,7 @@ SAVED = {
     "unescaped run card": lambda text: text.replace("<header>", "<header> pt < 20 && p p > t t~ \x1b"),
     "comments": lambda text: text.replace("<event>", f"<!-- {tops()} -->\n<event npLO='0'>"),
     "text after particles": lambda text: text.replace("<rwgt>", "pdf 21 21 0.1 0.2\n<rwgt>"),
+    "weights in both forms": lambda text: text.replace("</rwgt>", "</rwgt><weights> 7 8 9 </weights>"),
     "title and last words": lambda text: f"run 1\n{text}#Random number generator exit values: 1 2",
 }
 
