@@ -17,6 +17,7 @@ from typing import Any, BinaryIO, Protocol
 from gridgen.errors import InputError
 from gridgen.files import PARTIAL
 from gridgen.store.patience import Patient, StorageError, retried
+from gridgen.store.spool import Spooled
 
 Location = str | os.PathLike[str]
 
@@ -117,6 +118,8 @@ class LocalFolder(Patient):
     @retried
     def _write_synced(self, path: Path, parts: Sequence[Any]) -> None:
         make_directory(path.parent)
+        if isinstance(parts, Spooled) and parts.spool.finish(parts, path):
+            return
         with open(path, "wb") as file:
             file.writelines(parts)
             file.flush()

@@ -15,7 +15,11 @@ from pydantic import BaseModel, ConfigDict
 
 from gridgen.store.checked_json import DamagedError, seal, unseal
 from gridgen.store.column import Column
-from gridgen.store.folder import Folder
+from gridgen.store.folder import Folder, LocalFolder
+from gridgen.store.spool import Spool, Spooled
+
+_SPOOLED_BYTES = 2**19
+"""Less of a column than this is not worth writing ahead of its commit."""
 
 
 class Layout(BaseModel):
@@ -69,13 +73,17 @@ class Table:
     def record_key(self, chunk: int) -> str:
         return f"{self.layout.records}/{chunk}.json"
 
-    def commit(self, chunk: int, arrays: dict[str, np.ndarray], notes: dict[str, Any]) -> None:
+    def commit(
+        self, chunk: int, arrays: dict[str, np.ndarray], notes: dict[str, Any], ahead: HeadStart | None = None
+    ) -> None:
         """Write every column of one chunk, then its record. A full disk leaves an earlier commit whole."""
         rows, checksums, files = len(self.layout.span(chunk)), {}, {}
         if {name: len(array) for name, array in arrays.items()} != dict.fromkeys(self.layout.columns, rows):
             raise ValueError(f"Chunk {chunk} needs {rows} rows of each of {', '.join(self.layout.columns)}.")
         for name, column in self.layout.written.items():
-            files[self.key(name, chunk)], sums = column.encode(arrays[name], self.layout.chunk_size)
+            parts, sums = column.encode(arrays[name], self.layout.chunk_size)
+            spool = None if ahead is None else ahead.spools.get(name)
+            files[self.key(name, chunk)] = parts if spool is None else Spooled(parts, spool)
             checksums[name] = np.array(sums, ">u4").tobytes().hex()
         record = Record(store=self._store_id, chunk=chunk, rows=rows, checksums=checksums, notes=notes)
         self.folder.write_all(files | {self.record_key(chunk): [seal(record.model_dump(mode="json"))]})
@@ -149,6 +157,31 @@ class Table:
 
     def _damaged(self, key: str) -> DamagedError:
         return DamagedError(f"{self.folder.location}: {key} is missing or damaged. {self._remedy}")
+
+
+class HeadStart:
+    """Writes the final rows of a chunk ahead of its commit. It is closed after that."""
+
+    def __init__(self, table: Table) -> None:
+        self._table = table
+        self.spools: dict[str, Spool] = {}
+        self._rows = dict.fromkeys(table.layout.written, 0)
+
+    def write(self, arrays: dict[str, np.ndarray], final: int) -> None:
+        """The first ``final`` rows of the chunk's arrays will not change any more."""
+        folder, layout = self._table.folder, self._table.layout
+        for name, column in layout.written.items():
+            rows = arrays[name][self._rows[name] : final - final % column.block]
+            if isinstance(folder, LocalFolder) and rows.nbytes >= _SPOOLED_BYTES:
+                if name not in self.spools:
+                    self.spools[name] = Spool(folder.path)
+                *blocks, _ = column.encode(rows, layout.chunk_size)[0]
+                self.spools[name].add(blocks)
+                self._rows[name] += len(rows)
+
+    def close(self) -> None:
+        for spool in self.spools.values():
+            spool.close()
 
 
 def _runs(numbers: np.ndarray, gap: int) -> Iterator[slice]:

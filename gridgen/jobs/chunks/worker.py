@@ -11,6 +11,7 @@ from __future__ import annotations
 import io
 import threading
 import time
+from contextlib import closing
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -25,8 +26,10 @@ from gridgen.jobs.chunks.samples import StoredSamples, cross_checked
 from gridgen.jobs.plan import working_bytes
 from gridgen.jobs.spec import RunOptions
 from gridgen.store.checked_json import DamagedError
+from gridgen.store.manifest import SAMPLE_COLUMNS
 from gridgen.store.patience import OUTAGE_SECONDS
 from gridgen.store.store import BOUNDARIES, SYSTEM, Store
+from gridgen.store.table import HeadStart
 from gridgen.store.tally import Tally
 from gridgen.store.verify import is_sound
 from gridgen.system.codec import decode_system
@@ -59,6 +62,13 @@ class ChunkWorker:
         )
         self._samples = StoredSamples(store, system)
         self._batch = max(_LEAST_BATCH, _BATCH_BYTES // working_bytes(system, len(manifest.variants or ())))
+        layout = manifest.results
+        self._results = {
+            name: np.empty((len(layout.span(0)), *column.row_shape), column.dtype)
+            for name, column in layout.columns.items()
+            if name not in SAMPLE_COLUMNS
+        }
+        """Every chunk is computed into these, since the system would have to clear fresh memory each time."""
 
     def warm_up(self) -> None:
         for evaluate in (self.evaluate, *self._redos):
@@ -68,20 +78,18 @@ class ChunkWorker:
         """``run`` names, in the chunk's record, the run that computed it."""
         table, span = self.store.results, self.store.manifest.results.span(chunk)
         samples, check = self._samples.columns(span), cross_checked(span, self._options.cross_check)
-        results = {
-            name: np.empty((len(span), *column.row_shape), column.dtype)
-            for name, column in table.layout.columns.items()
-            if name not in samples
-        }
+        results = {name: array[: len(span)] for name, array in self._results.items()}
         earlier = self._load_earlier(chunk, results)
         tally = Tally(seconds=earlier.seconds)
-        for start, stop in pairwise(sorted({*range(0, len(span), self._batch), earlier.rows, len(span)})):
-            points, cells = ({k: a[start:stop] for k, a in each.items()} for each in (samples, results))
-            redos = earlier.redos if stop <= earlier.rows else None
-            tally += self._fill(cells, points, check[start:stop], redos)
-        self.store.require_current()
-        notes = {"run": run, "redos": len(self._redos), "tally": tally.model_dump(mode="json")}
-        table.commit(chunk, samples | results, notes)
+        with closing(HeadStart(table)) as ahead:
+            for start, stop in pairwise(sorted({*range(0, len(span), self._batch), earlier.rows, len(span)})):
+                points, cells = ({k: a[start:stop] for k, a in each.items()} for each in (samples, results))
+                redos = earlier.redos if stop <= earlier.rows else None
+                tally += self._fill(cells, points, check[start:stop], redos)
+                ahead.write(samples | results, stop)
+            self.store.require_current()
+            notes = {"run": run, "redos": len(self._redos), "tally": tally.model_dump(mode="json")}
+            table.commit(chunk, samples | results, notes, ahead)
 
     def _fill(self, cells: Arrays, samples: Arrays, check: np.ndarray, redos: int | None) -> Tally:
         """Bring a batch up to date. It has been through this many ``redos``; with None it is blank."""
