@@ -3,7 +3,7 @@
 import numpy as np
 
 import gridgen
-from testkit.runs import SYSTEMS
+from testkit.runs import SYSTEMS, write_job
 
 BUBBLE = SYSTEMS / "bubble.toml"
 
@@ -26,6 +26,18 @@ def test_an_evaluator_and_its_result():
     result = evaluate([(-1, 1, 2), (np.nan, 1, 2), (-2, 1, 2)])
     assert (
         repr(result) == "<Result at 3 points in 2 variants: 1 master at eps^0 to eps^4; 2 NON_FINITE_INPUT>"
+    )
+
+
+def test_a_job_a_boundary_grid_and_kinematics(tmp_path):
+    job = write_job(tmp_path)
+    assert repr(gridgen.read_job(job)) == f"<Job {job}: 'sobol' samples of bubble.toml>"
+    assert repr(gridgen.BoundaryGrid.of_system(gridgen.load_system(BUBBLE))) == (
+        "<BoundaryGrid in s, m2, M2: 1 point, 1 of them the system's own; 3 masters at 5 orders>"
+    )
+    kinematics = gridgen.Kinematics(BUBBLE, [0, 0, "m2", "m2"], {"s": "(p1+p2)^2"}, {"m2": 1, "M2": 2})
+    assert repr(kinematics) == (
+        "<Kinematics of 'bubble': from 2 -> 2 momenta with the squared masses 0, 0, m2, m2 to s, m2, M2>"
     )
 
 

@@ -14,6 +14,7 @@ from gridgen.errors import InputError
 from gridgen.files import replacing
 from gridgen.system.codec import fingerprint
 from gridgen.system.model import System
+from gridgen.system.phrases import counted
 from gridgen.tensors.loop import Loop
 from gridgen.transport.paths.regions import Regions
 
@@ -48,6 +49,13 @@ class BoundaryGrid:
 
     def __len__(self) -> int:
         return len(self.points)
+
+    def __repr__(self) -> str:
+        _, masters, orders = self.values.shape
+        return (
+            f"<BoundaryGrid in {', '.join(self.variables)}: {counted(len(self), 'point')}, {self.given:,} of "
+            f"them the system's own; {counted(masters, 'master')} at {counted(orders, 'order')}>"
+        )
 
     def serves(self, system: System) -> bool:
         return self.fingerprint == _identity(system)

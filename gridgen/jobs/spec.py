@@ -88,6 +88,9 @@ class Job:
     text: str
     spec: JobSpec
 
+    def __repr__(self) -> str:
+        return f"<Job {self.path}: {self.spec.samples.kind!r} samples of {self.spec.system}>"
+
     def input_path(self, name: str) -> Path:
         return self.path.parent / Path(name).expanduser()
 

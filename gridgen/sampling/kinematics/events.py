@@ -60,6 +60,13 @@ class Kinematics:
         spec = self._spec
         return _unpickle, (encode_system(self.system), spec.masses_squared, spec.invariants, spec.fixed)
 
+    def __repr__(self) -> str:
+        masses = ", ".join(map(str, self._spec.masses_squared))
+        return (
+            f"<Kinematics of {self.system.name!r}: from 2 -> {self.particles - 2} momenta with the squared "
+            f"masses {masses} to {', '.join(self.system.variables)}>"
+        )
+
     def __call__(self, momenta: Any) -> Points:
         """The high and low parts of the points of real momenta [event, particle, (E, px, py, pz)].
 
