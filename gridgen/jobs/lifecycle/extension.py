@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import logging
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -24,6 +24,9 @@ from gridgen.store.manifest import Addition, Redo, point_shapes, sample_layout
 from gridgen.store.store import SYSTEM, Store, digest
 from gridgen.system.codec import decode_system
 from gridgen.system.model import System
+
+if TYPE_CHECKING:
+    from gridgen.jobs.lifecycle.refinement import Seen
 
 
 def raise_count(store: Store, count: int) -> None:
@@ -64,11 +67,11 @@ def add_points_file(store: Store, path: Path, dataset: str | None = None) -> Non
     _append(store, system, sampler, str(path.resolve()), once=True)
 
 
-def refine_once(store: Store) -> None:
+def refine_once(store: Store, seen: Seen | None = None) -> None:
     """Append the samples that a finished round of an adaptive grid calls for, or declare it finished."""
     from gridgen.jobs.lifecycle.refinement import refine
 
-    points = refine(store)
+    points = refine(store, seen)
     if points is None or not len(points.high):
         store.update(growing=False)
     else:

@@ -7,6 +7,7 @@ import shlex
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
+from typing import TYPE_CHECKING
 
 from gridgen.errors import GridgenError, InputError
 from gridgen.interpolation.findings import Quality
@@ -25,6 +26,9 @@ from gridgen.store.patience import GLITCH_SECONDS, OUTAGE_SECONDS
 from gridgen.store.receipts import Unchecked
 from gridgen.store.store import Store
 from gridgen.store.verify import Survey, damaged_files, is_complete, survey
+
+if TYPE_CHECKING:
+    from gridgen.interpolation.piecewise import Leaf, Piecewise
 
 FAILURES_IN_A_ROW = 20
 """After this many, the fault is not in the chunks, and the run stops."""
@@ -206,9 +210,16 @@ class Session:
         self._unchecked = {}
 
     def _refine(self) -> None:
+        def seen(method: Piecewise, leaves: list[Leaf]) -> None:
+            from gridgen.interpolation.grid import Grid
+            from gridgen.interpolation.quality import assess
+
+            grid = Grid(self._store)
+            grid.interpolator = method  # which spares finding the cells again
+            self._note(assess(grid, leaves))
+
         self._announce("refining", 0, None)
-        self._note(measure(self._store))
-        refine_once(self._store)
+        refine_once(self._store, seen)
 
     def _note(self, quality: Quality | None) -> None:
         if quality is not None:

@@ -85,7 +85,7 @@ def test_a_worker_from_before_an_extension_cannot_commit(store):
 
 
 def test_refinement_repeats_until_it_is_satisfied_whatever_stops_it(tmp_path, client, monkeypatch):
-    def refine(store):
+    def refine(store, seen):
         """One more point, whose mass follows from the latest result: twice the last."""
         logarithms = open_grid(store.location).values[:, 2, 1]
         return Points(np.array([[-2, 1, 2 * np.exp(-logarithms[-1])]])) if len(logarithms) < 4 else None
