@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -47,6 +48,8 @@ def _read(path: Path, names: Names, exact: bool, dataset: str | None) -> Table:
         table, sources = read_hdf5(path, names, exact, dataset)
     elif signature.startswith((b"\x93NUMPY", b"PK\x03\x04")):
         table, sources = read_numpy(path, names, exact, dataset)
+    elif re.search(r"\.(npy|h5|hdf5)\.(gz|xz|bz2)$", path.name, re.IGNORECASE):
+        raise InputError(f"{path}: only text can be read while it is compressed. Decompress the file.")
     else:
         table, sources = read_table(read_plain(path), names, exact, str(path))
     if not len(table.high):

@@ -7,6 +7,7 @@ import tokenize
 import zipfile
 import zlib
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,7 @@ from gridgen.sampling.readers.columns import Names, Source, used_columns
 
 MAX_NUMBERS = 2**30
 """A points file is held in memory, and a small compressed one can claim any size."""
-_LABEL_ATTRIBUTES = ("variables", "columns", "names", "column_names")
+_LABEL_ATTRIBUTES = ("variables", "columns", "names")
 _BAD_FILE = (ValueError, OSError, EOFError, MemoryError, RuntimeError)
 _BAD_HEADER = (SyntaxError, tokenize.TokenError)  # numpy reads a header as a Python literal
 
@@ -97,7 +98,10 @@ def _from_array(array: Any, names: Names, exact: bool, where: str, labels: Any =
         return _from_columns(array, list(array.dtype.names), names, exact, where)
     for holder in (getattr(array, "parent", None), array):
         attributes = getattr(holder, "attrs", {})
-        labels = attributes[key] if (key := _key(attributes, _LABEL_ATTRIBUTES)) else labels
+        if key := _key(attributes, _LABEL_ATTRIBUTES):
+            labels = attributes[key]
+        elif labels is None:
+            labels = _listed_names(attributes, names, array.shape)
     labels = list(names.variables) if labels is None else _texts(labels)
     values = np.asarray(array)
     if values.ndim == 1:
@@ -108,6 +112,16 @@ def _from_array(array: Any, names: Names, exact: bool, where: str, labels: Any =
             f"{len(labels)} column(s): {', '.join(labels)}."
         )
     return _from_columns(dict(zip(labels, values.T, strict=True)), labels, names, exact, where)
+
+
+def _listed_names(attributes: Mapping[str, Any], names: Names, shape: tuple[int, ...] | None) -> Any:
+    """An attribute of any name labels the columns if it has a word for each, and the variables among them."""
+    for key in attributes:
+        with suppress(OSError, TypeError):  # h5py cannot read every type of attribute.
+            texts = _texts(attributes[key])
+            if (len(texts),) == (shape or ())[-1:] and len(names.found(texts)) >= names.fewest:
+                return texts
+    return None
 
 
 def _from_columns(columns: Any, labels: Sequence[str], names: Names, exact: bool, where: str) -> Table:
@@ -132,7 +146,7 @@ def _from_columns(columns: Any, labels: Sequence[str], names: Names, exact: bool
 
 def _texts(labels: Any) -> list[str]:
     texts = [x.decode(errors="replace") if isinstance(x, bytes) else str(x) for x in np.ravel(labels)]
-    return re.findall(r"[^,;\s]+", texts[0]) if len(texts) == 1 else texts
+    return re.findall(r"[^,;\s]+(?: +[(\[][^,;]*?[)\]])?", texts[0]) if len(texts) == 1 else texts
 
 
 def _check_size(numbers: int, where: str) -> None:

@@ -173,9 +173,11 @@ def test_hdf5_files(tmp_path):
         file["labelled"].attrs["variables"] = ["t", "s"]
         file["Typed/Points"], file["Typed/weights"] = POINTS[:, ::-1], [1, 1]
         file["Typed/Points"].attrs["Columns"] = "T;\u00a0S"
+        file["noted"] = POINTS[:, ::-1]
+        file["noted"].attrs.update(about="scan of s and t", header="t [GeV^2], s [GeV^2]", seed=1)
         file["records"] = np.rec.fromarrays(POINTS.T[::-1], names="t,s")
         file["group/s"], file["group/t_re"], file["group/t_im"] = *POINTS.T, [0, 0]
-    for dataset in (None, "labelled", "Typed", "records", "group"):
+    for dataset in (None, "labelled", "Typed", "noted", "records", "group"):
         np.testing.assert_array_equal(read_points(path, ["s", "t"], dataset=dataset).high, POINTS)
     with pytest.raises(InputError, match="no dataset 'other'"):
         read_points(path, ["s", "t"], dataset="other")
