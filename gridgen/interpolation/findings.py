@@ -21,7 +21,7 @@ class Region(BaseModel):
     """A box round some cells or holes. Not all that is in the box need be affected."""
 
     cells: int
-    """It is 0 for a strip that lies outside all cells."""
+    """It is 0 for a hole that is no whole cell."""
     share: float
     """Roughly the part of the domain that is affected."""
     digits: float | None
@@ -70,7 +70,7 @@ class Quality(BaseModel):
     missed: list[Region] = []
     short: list[Region] = []
     holes: list[Region] = []
-    """The cells without values, and the strips that are left out along singular edges."""
+    """The cells and random points without values, and the strips that are left out along singular edges."""
 
     @property
     def asked(self) -> float | None:
@@ -85,6 +85,7 @@ class Quality(BaseModel):
             f"{self.cells_short:,} of {cells} met the tolerance only through atol": self.cells_short,
             f"{self.cells_without_values:,} of {cells} gave no values": self.cells_without_values,
             "strips along singular edges have no values": self.margin,
+            "some points have no values": self.holes and not (self.cells_without_values or self.margin),
         }
         return [phrase for phrase, applies in found.items() if applies]
 

@@ -149,9 +149,10 @@ def _add_cells(quality: Quality, method: Piecewise, cells: CellTable, probes: Pr
     strips = list(_margins(method))
     quality.margin, quality.cells = method.margin if strips else 0.0, len(cells.status)
     missed = cells.missed & ~cells.short
+    gaps = _gaps(method, probes, np.isin(hit, np.flatnonzero(cells.holes)))
     quality.cells_missed, quality.missed = int(missed.sum()), regions(missed)
     quality.cells_short, quality.short = int(cells.short.sum()), regions(cells.short)
-    quality.cells_without_values, quality.holes = int(cells.holes.sum()), regions(cells.holes, *strips)
+    quality.cells_without_values, quality.holes = int(cells.holes.sum()), regions(cells.holes, *strips, *gaps)
 
 
 def _domain_ranges(grid: Grid, method: Piecewise) -> dict[str, Span]:
@@ -165,7 +166,15 @@ def _cell_box(method: Piecewise, cells: CellTable, index: int) -> Box:
     places = method.within(index, _lattice(len(method.spec.axes)))
     fractions = _bounds(_fractions(method, places))
     fractions = np.where(np.isnan(fractions), [0, 1], fractions)
-    return Box(cells.ranges[index], fractions, method.share(index), 1, _floored(cells.digits[index]))
+    share = float(np.nan_to_num(method.share(index)))
+    return Box(cells.ranges[index], fractions, share, 1, _floored(cells.digits[index]))
+
+
+def _gaps(method: Piecewise, probes: Probes, explained: np.ndarray) -> Iterator[Box]:
+    """The other random points without values: in a corner that a surface cuts off, or not computed yet."""
+    places = probes.places[np.isnan(probes.digits) & ~explained]
+    for place, fractions in zip(places, np.nan_to_num(_fractions(method, places)), strict=True):
+        yield Box(_bounds(place[None]), _bounds(fractions[None]), 1 / len(explained), 0, math.nan)
 
 
 def _margins(method: Piecewise) -> Iterator[Box]:

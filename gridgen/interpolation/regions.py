@@ -80,7 +80,7 @@ def ranges_of(variables: Sequence[str], batches: Iterable[np.ndarray]) -> dict[s
 def between(least: float, greatest: float) -> str:
     """A range in words, with just enough digits to show its width."""
     size, width = max(abs(least), abs(greatest)), greatest - least
-    if not width:
+    if not width > 0:
         return f"= {least:.15g}"
     digits = min(17, max(6, 2 + math.ceil(math.log10(size / width))))
     return f"from {least:.{digits}g} to {greatest:.{digits}g}"

@@ -8,6 +8,8 @@ from __future__ import annotations
 from contextlib import suppress
 from typing import Any
 
+from pydantic import ValidationError
+
 from gridgen.errors import GridgenError
 from gridgen.inputs.toml import parse_toml
 from gridgen.interpolation.findings import Quality
@@ -40,9 +42,10 @@ def write_note(store: Store, quality: Quality) -> None:
 def read_note(store: Store) -> Quality | None:
     """What the last finished round found, unless the note is damaged or a redo has outdated it."""
     document = unseal(store.folder.read(NOTE) or b"")
-    if document is None or document["of"] != _subject(store):
-        return None
-    return Quality.model_validate(document["quality"])
+    with suppress(ValidationError):
+        if document is not None and document["of"] == _subject(store):
+            return Quality.model_validate(document["quality"])
+    return None
 
 
 def current_note(store: Store) -> Quality | None:

@@ -80,7 +80,7 @@ def test_an_unfinished_and_damaged_store_is_still_described(tmp_path):
 def test_other_files_are_refused_with_advice(exports, tmp_path):
     (tmp_path / "empty").touch()
     assert "no file of results" in invoke("info", tmp_path / "empty", expect=2).stderr
-    assert "gridgen check" in invoke("info", exports / "bubble.toml", expect=2).stderr
+    assert "this is a system" in invoke("info", exports / "bubble.toml", expect=2).stderr
     assert "no such store or file" in invoke("info", tmp_path / "absent", expect=2).stderr
     data = (exports / "grid.bin").read_bytes()
     (tmp_path / "newer").write_bytes(data[:8] + b"\x63" + data[9:])

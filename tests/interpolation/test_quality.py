@@ -70,6 +70,14 @@ def test_the_regions_hold_every_point_that_misses_or_has_no_value(tmp_path):
     assert printed["interpolation"] == quality.model_dump(mode="json") and printed["failures"] == {}
 
 
+@pytest.mark.parametrize("rounds", [0, 1])
+def test_the_export_of_an_unfinished_grid_lists_what_is_missing_as_holes(tmp_path, rounds):
+    grid = bubble_grid(tmp_path, LINE, rounds=rounds)
+    assert np.isnan(grid.interpolate({"s": [-20, -5], "m2": 1, "M2": 1}).values).all()
+    text = invoke("export", grid.store.location, tmp_path / "grid.csv").stdout
+    assert "none of 2,000 random points has values" in text and "- any s: " in text and "all met" not in text
+
+
 def test_the_margin_of_a_released_grid_is_a_hole():
     grid = open_grid(HERE / "adaptive-format-1.h5")
     (hole,) = assess(grid).holes

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import csv
-import shlex
 from pathlib import Path
 
 from gridgen.cli.info.facts import Facts
@@ -51,10 +50,9 @@ def _file_facts(path: Path) -> Facts:
         return mathematica_facts(path)
     if b"\0" not in start and (facts := csv_facts(path)):
         return facts
-    hint = f" For a job or a system, use 'gridgen check {shlex.quote(str(path))}'." * (path.suffix == ".toml")
     raise InputError(
         f"{path}: this is no file of results. Name a store, a file from 'gridgen export' or "
-        f"'gridgen boundaries', or the NAME.tables of a compiled library.{hint}"
+        "'gridgen boundaries', or the NAME.tables of a compiled library."
     )
 
 
