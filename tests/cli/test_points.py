@@ -18,6 +18,7 @@ from gridgen.system.model import Exact
         ["{s -> 9, t -> -2}"],
         ["T=\u22122\u00a0S=9"],
         ["t=-2*s/9 s=4 m2 + 1"],
+        ["s=9*cosh(0) t=sinh(0)+tanh(0)-2"],
         ["s=(9, 0),t=Complex[-2,0]"],
     ],
 )

@@ -25,7 +25,10 @@ ZERO = Number(Fraction(0))
 MINUS_ONE = Number(Fraction(-1))
 
 _FIRST_DERIVATIVE = Call("Derivative", (Number(Fraction(1)),))
-_FUNCTIONS = frozenset({"sqrt", "log", "ln", "exp", "polylog", "abs", "arctan", "atan", "sin", "cos", "tan"})
+_FUNCTIONS = frozenset(
+    {"sqrt", "log", "ln", "exp", "polylog", "abs", "arctan", "atan", "sin", "cos", "tan"}
+    | {"sinh", "cosh", "tanh"}
+)
 """Names, in any letter case, that take round brackets. Any other name before a bracket multiplies it."""
 _GREEK_FUNCTIONS = frozenset({"zeta", "gamma"})
 """These may also be variables, so they are functions only with no blank before the bracket."""
