@@ -1,4 +1,4 @@
-"""The numbers behind ``gridgen plot``. A store is read in batches, and only counts or a slice are kept."""
+"""The samples behind a picture. A store is read in batches, and only counts or a line are kept."""
 
 from __future__ import annotations
 
@@ -12,11 +12,13 @@ import numpy as np
 
 from gridgen.errors import InputError
 from gridgen.evaluation.result import Result
-from gridgen.inputs.toml import suggest
 from gridgen.interpolation.grid import Grid
+from gridgen.plots.choice import Coefficient, all_coefficients
+from gridgen.plots.interpolated import MOST_NODES, Field, Profile
 from gridgen.plots.quantities import Quantity
+from gridgen.plots.sections import Request, Ruler, is_crowded
+from gridgen.plots.space import nothing_computed
 from gridgen.point_status import Status
-from gridgen.sampling.variables import number
 from gridgen.store.tally import MOST_DIGITS
 
 if TYPE_CHECKING:
@@ -25,7 +27,7 @@ if TYPE_CHECKING:
 BINS = 20
 """To a digit, or a decade."""
 _BATCH_COEFFICIENTS, _BATCH_POINTS = 2**20, 2**14
-_MOST_DOTS, _MOST_CURVES = 20_000, 8
+_MOST_DOTS = 20_000
 
 
 class PlotBatch(NamedTuple):
@@ -50,7 +52,7 @@ class View:
         reference: Grid | None = None,
     ) -> None:
         self.grid, self.reference = grid, reference
-        self.coefficients = _coefficients(grid, names, order)
+        self.coefficients = all_coefficients(grid, names, order)
         """Pairs of a name and a power of eps."""
         count = len(grid.variants or ()) or 1
         if variant is not None and not 1 <= variant <= count:
@@ -63,13 +65,10 @@ class View:
         width = count * (len(grid.masters) + len(grid.outputs)) * len(grid.orders)
         self.batch_size = max(1, min(_BATCH_POINTS, _BATCH_COEFFICIENTS // max(width, 1)))
 
-    def curves(self) -> View:
-        """The first variant of the first few names, each at its highest order."""
+    def curves(self, coefficients: Sequence[Coefficient]) -> View:
+        """The first variant of these coefficients."""
         few = copy.copy(self)
-        few.variants, few.coefficients = (
-            self.variants[:1],
-            list(dict(self.coefficients).items())[:_MOST_CURVES],
-        )
+        few.variants, few.coefficients = self.variants[:1], list(coefficients)
         return few
 
     def spans(self) -> Iterator[np.ndarray]:
@@ -174,28 +173,16 @@ def errors_against(view: View, text: str) -> Density:
     return Density(x[valid] / fine, -y[valid] / BINS, counts[valid], np.unique(x[~valid]) / fine, left_out)
 
 
-class Profile(NamedTuple):
-    coordinate: np.ndarray
-    values: np.ndarray
-    """[point, curve]"""
-    errors: np.ndarray
-    status: np.ndarray
-    curves: list[tuple[str, int]]
-    fixed: dict[str, complex] | None
-    """The other variables; None if the points are scattered and all are projected on the axis."""
-
-
-def values_along(view: View, axis: str, at: Mapping[str, str]) -> Profile:
-    """The line of samples nearest to ``at``, for the first chosen variant and the highest chosen order."""
-    grid = view.grid
+def samples_along(view: View, curves: Sequence[Coefficient], request: Request) -> Profile:
+    """The line of samples nearest to the requested one, or else all samples projected on the axis."""
+    grid, view, (axis,) = view.grid, view.curves(curves), request.along
     variable, imaginary = _axis(grid, axis, "--along")
-    view = view.curves()
-    anchor = _anchor(view, at)
+    anchor = _anchor(view, request.at)
     free = np.arange(2 * len(grid.variables)) == 2 * variable + imaginary
     on_line = (rows[(_parts(view, rows) == anchor)[:, ~free].all(axis=1)] for rows in view.spans())
     rows = np.concatenate(list(on_line))
     is_line = len(rows) >= min(3, len(grid))
-    if not is_line and at:
+    if not is_line and request.at:
         raise InputError(
             f"--at: no line of samples runs along {axis} there. Leave it out to show all points."
         )
@@ -208,14 +195,11 @@ def values_along(view: View, axis: str, at: Mapping[str, str]) -> Profile:
     order = np.argsort(coordinate, kind="stable")
     others = dict(zip(grid.variables, anchor.view(complex).tolist(), strict=True))
     del others[grid.variables[variable]]
-    return Profile(
-        coordinate[order],
-        batch.values[order],
-        batch.errors[order],
-        batch.status[order],
-        view.coefficients,
-        others if is_line else None,
-    )
+    x, field = coordinate[order], Field.of(batch.values[order], batch.errors[order], batch.status[order] != 0)
+    lower, upper = request.ranges.get(axis, (x[0], x[-1]))
+    is_logarithmic = lower * upper > 0 and request.logarithmic.get(axis, is_crowded(x, lower, upper))
+    ruler, dots = Ruler(axis, lower, upper, is_logarithmic), np.full(len(x), len(x) <= MOST_NODES)
+    return Profile(ruler, x, field, curves, others if is_line else None, view.rtol or None, dots)
 
 
 def path_to(view: View, index: int) -> Itinerary:
@@ -232,22 +216,6 @@ def path_to(view: View, index: int) -> Itinerary:
     return find_itinerary(grid.system, grid.boundaries, target, start, Goal(view.rtol, view.atol))
 
 
-def _coefficients(grid: Grid, names: Sequence[str], order: int | None) -> list[tuple[str, int]]:
-    spans = grid.outputs | {
-        m: (int(grid.orders[0]), int(grid.orders[-1])) for m in grid.masters if m not in grid.outputs
-    }
-    for name in names:
-        if name not in spans:
-            raise InputError(f"--name: the store has no output or master {name!r}.{suggest(name, spans)}")
-    pairs = [
-        (name, k) for name in dict.fromkeys(names or spans) for k in range(spans[name][0], spans[name][1] + 1)
-    ]
-    if not (chosen := [pair for pair in pairs if order in (None, pair[1])]):
-        powers = [power for _, power in pairs]
-        raise InputError(f"--order: eps^{order} is not stored. Choose from {min(powers)} to {max(powers)}.")
-    return chosen
-
-
 def _axis(grid: Grid, name: str, where: str) -> tuple[int, bool]:
     stem = name if name in grid.variables or not name.endswith(("_re", "_im")) else name[:-3]
     if stem not in grid.variables:
@@ -260,14 +228,11 @@ def _parts(view: View, rows: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(view.points(rows)[:, 0]).view(float)
 
 
-def _anchor(view: View, at: Mapping[str, str]) -> np.ndarray:
+def _anchor(view: View, at: Mapping[str, complex]) -> np.ndarray:
     """The stored point nearest to ``at``; among equals, the one nearest to the middle of the store."""
     wanted = np.full(2 * len(view.grid.variables), np.nan)
-    for name, text in at.items():
-        (variable, imaginary), value = (
-            _axis(view.grid, name, "--at"),
-            complex(number(text, view.grid.system, f"--at {name}")),
-        )
+    for name, value in at.items():
+        variable, imaginary = _axis(view.grid, name, "--at")
         wanted[2 * variable + imaginary] = value.real
         if value.imag:
             wanted[2 * variable + 1] = value.imag
@@ -286,7 +251,7 @@ def _anchor(view: View, at: Mapping[str, str]) -> np.ndarray:
 
 def _require_points(view: View, count: int) -> int:
     if not count:
-        raise InputError(f"{view.grid.store.location}: no point is computed yet. Run 'gridgen resume'.")
+        raise nothing_computed(view.grid)
     return count
 
 

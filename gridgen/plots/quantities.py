@@ -48,6 +48,12 @@ def vocabulary(system: System) -> Iterator[tuple[str, str]]:
             yield name, f"a letter in {', '.join(dict.fromkeys(_ingredients(system, forms)))}"
 
 
+def factor_values(system: System, points: np.ndarray) -> Iterator[np.ndarray]:
+    """Each factor at complex points [point, variable]."""
+    values = _Values(system, points)
+    return (values[f"factor{index + 1}"] for index in range(len(system.factors)))
+
+
 def _ingredients(system: System, forms: Iterable[Form]) -> Iterator[str]:
     for form in forms:
         if isinstance(form, EvenForm):

@@ -9,29 +9,10 @@ from gridgen.cli.main import app
 from gridgen.errors import InputError
 from gridgen.loading import load_system
 from gridgen.plots import data as figures
+from gridgen.plots.interpolated import Mark
 from gridgen.plots.quantities import Quantity, vocabulary
-from testkit.runs import command, write_job
+from gridgen.plots.sections import Request
 from testkit.systems import BUBBLE, power
-
-LINES = """
-kind = "grid"
-fixed = { m2 = 1 }
-axes = { s = { range = [-5, 15], count = 21 }, M2 = { nodes = [2, 4] } }
-"""
-
-
-@pytest.fixture(scope="module")
-def stores(tmp_path_factory):
-    """42 points, of which s = 9, M2 = 4 is singular; and one master of them in quad, with two variants."""
-    plain = write_job(tmp_path_factory.mktemp("plain"), "workers = 1", LINES, "size = 0")
-    run = 'workers = 1\nprecision = "quad"\noutputs = ["half"]'
-    varied = write_job(tmp_path_factory.mktemp("varied"), run, LINES, "size = 0")
-    varied.write_text('variants = [{}, { s = "s/2" }]\n' + varied.read_text())
-    with (varied.parent / "bubble.toml").open("a") as file:
-        file.write('\n[outputs]\nhalf = "tadpole_M/2"\n')
-    for job in (plain, varied):
-        command("run", job, "--quiet")
-    return [job.parent / "grid.zarr" for job in (plain, varied)]
 
 
 def view(store, **choices):
@@ -63,11 +44,11 @@ def test_errors_are_placed_by_the_variant_of_the_point(stores):
 
 
 def test_values_along_the_nearest_line(stores):
-    profile = figures.values_along(view(stores[1], order=1), "s", {"M2": "7/2"})
+    profile = figures.samples_along(view(stores[1]), [("half", 1)], Request(["s"], {"M2": 3.5}))
     assert profile.coordinate.tolist() == list(range(-5, 16))
     assert (profile.fixed, profile.curves) == ({"m2": 1, "M2": 4}, [("half", 1)])
-    np.testing.assert_allclose(profile.values[profile.status == 0], -np.log(2))
-    assert figures.values_along(view(stores[0]), "m2", {}).fixed is None
+    np.testing.assert_allclose(profile.field.values[profile.field.marks == Mark.FINE], -np.log(2))
+    assert figures.samples_along(view(stores[0]), [("bubble", 1)], Request(["m2"])).fixed is None
 
 
 def test_the_path_passes_above_the_threshold(stores):
@@ -101,7 +82,10 @@ def test_a_factor_keeps_its_digits_where_it_cancels():
     [
         (0, [], "a.pdf", b"%PDF"),
         (1, ["--against", "R^2"], "a.png", b"\x89PNG"),
-        (0, ["--along", "s", "--at", "M2=4"], "a.svg", b"<?xml"),
+        (0, ["--along", "s", "--at", "M2=4", "m2=1", "--name", "bubble,tadpole_M"], "a.svg", b"<?xml"),
+        (1, ["--along", "s,M2", "--unit", "s=GeV^2", "--scale", "values=log,M2=log"], "a.png", b"\x89PNG"),
+        (0, ["--map", "errors", "--range", "s=-5:5"], "a.png", b"\x89PNG"),
+        (2, [], "a.png", b"\x89PNG"),
         (1, ["--path", "28", "--variant", "1"], "a.png", b"\x89PNG"),
     ],
 )
@@ -118,8 +102,18 @@ def test_pictures_are_written(stores, tmp_path, store, options, file, signature)
         (["--against", "s - s"], "zero or not finite"),
         (["--along", "t"], "not a variable"),
         (["--along", "s", "--path", "1"], "one of"),
-        (["--along", "s", "--at", "M2"], "has no value"),
-        (["--along", "m2", "--at", "s=1"], "no line of samples"),
+        (["--along", "s", "--at", "M2"], "expected NAME=VALUE"),
+        (["--along", "m2", "--at", "s=1", "--samples"], "no line of samples"),
+        (["--along", "m2"], "it is fixed"),
+        (["--along", "s,M2,m2"], "or two for a map"),
+        (["--map", "values", "--at", "M2=3"], "needs 2 axes"),
+        (["--map", "values", "--at", "m2=2"], "M2 from 2 to 4, m2 = 1"),
+        (["--map", "cells"], "only an adaptive grid"),
+        (["--at", "M2=3"], "Add --along or --map"),
+        (["--along", "s", "--range", "s=3"], "two different real ends"),
+        (["--along", "s", "--range", "s=20:30"], "s runs from -5 to 15"),
+        (["--along", "s", "--range", "M2=2:3"], "no axis of this picture"),
+        (["--along", "s", "--scale", "s=log"], "reaches zero"),
         (["--path", "42"], "from 0 to 41"),
         (["--name", "buble"], "bubble"),
         (["--order", "5"], "from 0 to 4"),
