@@ -156,7 +156,6 @@ def test_files_as_they_are_saved(events, monkeypatch, form, block):
     }
 
 
-@pytest.mark.skipif(not hasattr(pylhe, "LHEHDF5Format"), reason="this pylhe has no HDF5 form")
 def test_the_hdf5_form(events, tmp_path):
     pylhe.LHEFile.fromstring(HEAD + tops(weight=2) + TAIL).tofile(tmp_path / "events.hdf5")
     points, columns = events((tmp_path / "events.hdf5").read_bytes()).with_events(0, 1)
