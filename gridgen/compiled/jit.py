@@ -49,7 +49,13 @@ _PURPOSES = {
     "momenta": ("points_of_momenta",),
     "calls from C and Fortran": ("serve_call",),
     "plots of paths": ("_plan", "_waypoint"),
-    "the coordinates of interpolation": ("_coordinates", "_sides"),
+    "the coordinates of interpolation": (
+        "_coordinates",
+        "_sides",
+        "run_points",
+        "place",
+        "place_within_margins",
+    ),
     "interpolation in adaptive grids": ("locate", "screen", "evaluate"),
     "interpolation in tensor grids": ("interpolate",),
 }

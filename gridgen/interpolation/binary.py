@@ -20,6 +20,9 @@ import numpy as np
 
 from gridgen.errors import InputError
 from gridgen.files import replacing
+from gridgen.interpolation.atlas import Atlas, MarginAtlas
+from gridgen.interpolation.curved import Curved
+from gridgen.interpolation.frame import Frame
 from gridgen.interpolation.grid import Grid
 from gridgen.interpolation.packing import join
 from gridgen.interpolation.piecewise import Piecewise
@@ -27,13 +30,14 @@ from gridgen.interpolation.tensor import Tensor
 from gridgen.system.codec import encode_system
 from gridgen.system.model import System
 
-FORMAT = 1
+FORMAT = 2
+"""It has an ``Atlas`` where format 1 has a ``Frame``. A grid that needs none is still written in format 1."""
 MAGIC = b"GRIDGENC"
 TENSOR, ADAPTIVE = 1, 2
 
 
 def write_binary(grid: Grid, path: Path, about: str = "") -> None:
-    write_arrays(path, MAGIC, FORMAT, _arrays(grid, about))
+    write_arrays(path, MAGIC, *_arrays(grid, about))
 
 
 def write_arrays(path: Path, magic: bytes, version: int, given: Iterable[np.ndarray]) -> None:
@@ -66,30 +70,37 @@ def names_array(
     return np.frombuffer("".join(f"{name}\0" for name in (*names, origin, about)).encode(), np.uint8)
 
 
-def _arrays(grid: Grid, about: str) -> list[np.ndarray]:
+def _arrays(grid: Grid, about: str) -> tuple[int, list[np.ndarray]]:
+    """The format and its arrays."""
     method = grid.interpolator
+    way: Atlas | Frame
     columns, known = method.columns, method.columns.known
     if isinstance(method, Tensor):
         lattice = method.lattice([range(count) for count in method.shape])
         lattice = lattice._replace(values=lattice.values[:, known.repeat(2)], errors=lattice.errors[:, known])
         kind, nodes, own = TENSOR, 0, list(lattice)
+        way = method.frame.atlas if isinstance(method.frame, Curved) else method.frame
     elif isinstance(method, Piecewise) and method.leaves:
-        program, patches, spans, tree = method.atlas
         series = join(method.series(np.arange(len(method.leaves))))
         series = series._replace(lane=series.lane[:, known.repeat(2)], errors=series.errors[:, known])
-        kind, nodes, own = ADAPTIVE, method.nodes, [*program, patches, spans, *tree, *series]
+        if isinstance(atlas := method.atlas, MarginAtlas):
+            way, own = method.frame, [atlas.registers[:, 0], *atlas[1:]]
+            series = series._replace(sides=series.sides[:, : -len(method.axes)])
+        else:
+            way, own = atlas, []
+        kind, nodes, own = ADAPTIVE, method.nodes, [*own, *method.tree, *series]
     else:
         raise InputError(
             f"{grid.store.location}: the C library reads computed grids of kind 'grid' or 'adaptive'. "
             "Run such a job, or export this grid as HDF5 or CSV."
         )
-    labels, axes = list(compress(columns.labels, known)), method.embedding.axes
+    labels, axes = list(compress(columns.labels, known)), method.axes
     names = (*grid.variables, *axes, *(name for _, name, _ in labels))
-    return [
+    return 1 if isinstance(way, Frame) else FORMAT, [
         np.array([kind, len(grid.variables), len(axes), len(labels), nodes], np.int64),
         names_array(names, grid.system, grid.variants, about),
         np.array([(variant, order) for variant, _, order in labels], np.int64),
-        *method.frame,
+        *way,
         *method.surfaces,
         *own,
     ]

@@ -1,19 +1,23 @@
-"""The cells of an adaptive grid, recovered from its stored points.
+"""The cells of an adaptive grid, and the tree that leads to them.
 
-Nothing but the points records how a grid was refined: the first and the last node of a cell tell its place
-and size. So a grid stays readable however later releases decide what to split.
+The manifest lists which cells each round has split. In format 1 only the points record that: the first
+and the last node of a cell tell its place and size. So a grid stays readable however later releases decide
+what to split.
 """
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from gridgen.errors import GridgenError
 from gridgen.interpolation.frame import Frame
-from gridgen.sampling.grids.adaptive import Cell
+from gridgen.point_status import Status
+from gridgen.sampling.grids.cell import Cell
 from gridgen.sampling.grids.domain import Domain
+from gridgen.sampling.grids.margin_domain import MarginDomain
 from gridgen.store.export import Source
 
 _SLACK = 0.2
@@ -26,7 +30,7 @@ class Tree(NamedTuple):
     branches: np.ndarray
     """[node, (axis, first of two children)], or for a leaf (-1, its cell, or -1 if that has no data)."""
     bounds: np.ndarray
-    """[node, axis, (lower, upper)] in unit coordinates."""
+    """[node, axis, (lower, upper)] in the coordinates of the patch."""
 
 
 class Cells(NamedTuple):
@@ -36,23 +40,58 @@ class Cells(NamedTuple):
     """[leaf]: the sample at its first node."""
 
 
-def recover_cells(source: Source, domain: Domain, nodes: int) -> Cells:
+def recorded_cells(source: Source, domain: Domain, nodes: int) -> Cells:
+    """A cell stays a leaf until the samples of all its parts are there."""
+    size, rounds = nodes ** len(domain.axes), [addition.splits for addition in source.manifest.additions]
+    starts = np.arange(0, source.manifest.results.rows, size)
+    status = source.results.read("status", np.stack([starts, starts + size - 1], axis=1).ravel())
+    computed = (status.reshape(len(starts), -1) != Status.NOT_COMPUTED).all(axis=1)
+    roots = [domain.root(patch) for patch in range(len(domain.patches))]
+    builder = _Builder([cell for cell, _ in roots])
+    numbered = [node for root, (_, axes) in enumerate(roots) for node in builder.split(root, axes)]
+    for index, splits in enumerate(rounds, 1):
+        for split in splits:
+            number, axes = decode_split(split)
+            count = 2 ** len(axes)
+            is_awaited = index == len(rounds) and not computed[len(numbered) :][:count].all()
+            numbered += [-1] * count if is_awaited else builder.split(numbered[number], axes)
+    if len(numbered) != len(starts):
+        raise _other_cells(source, "the samples are not the cells")
+    builder.rows = {node: int(starts[k]) for k, node in enumerate(numbered) if node >= 0 and computed[k]}
+    return builder.finish()
+
+
+def encode_split(number: int, axes: Sequence[int]) -> int:
+    """16 times a cell's number, in the order of the samples, plus a bit for each axis that is split."""
+    return 16 * number + sum(1 << axis for axis in axes)
+
+
+def decode_split(split: int) -> tuple[int, list[int]]:
+    return split // 16, [axis for axis in range(4) if split >> axis & 1]
+
+
+def recover_cells(source: Source, domain: MarginDomain, nodes: int) -> Cells:
     size, axes = nodes ** len(domain.axes), len(domain.axes)
     starts = np.concatenate([np.arange(span.start, span.stop, size) for span in _spans(source)])
     corners = source.results.read("points", np.stack([starts, starts + size - 1], axis=1).ravel())
     coordinates = Frame.of(domain.embedding).coordinates(corners)
     units = np.stack([domain.unit(patch, coordinates)[0].reshape(-1, 2, axes) for patch in domain.patches])
     inside = np.asarray(((units > 0) & (units < 1)).all(axis=(2, 3)))
-    builder = _Builder(len(domain.patches), axes, np.cos(np.pi / (2 * nodes)))
+    builder = _Builder([Cell(patch, (0.0,) * axes, (1.0,) * axes) for patch in range(len(domain.patches))])
     for block in np.flatnonzero(np.isfinite(corners).reshape(len(starts), -1).all(axis=1)):
         patch = int(inside[:, block].argmax())
         first, last = units[patch, block]
-        if not (inside[patch, block] and builder.add(patch, first, last, int(starts[block]))):
-            raise GridgenError(
-                f"{source.location}: the samples from {starts[block]} on are no cell of the job's domain. "
-                "Read the grid with the version listed under 'provenance' by 'gridgen status --json'."
-            )
+        width = (last - first) / np.cos(np.pi / (2 * nodes))
+        if not (inside[patch, block] and builder.add(patch, (first + last) / 2, width, int(starts[block]))):
+            raise _other_cells(source, f"the samples from {starts[block]} on are no cell")
     return builder.finish()
+
+
+def _other_cells(source: Source, what: str) -> GridgenError:
+    return GridgenError(
+        f"{source.location}: {what} of the job's domain. "
+        "Read the grid with the version listed under 'provenance' by 'gridgen status --json'."
+    )
 
 
 def _spans(source: Source) -> list[range]:
@@ -67,16 +106,23 @@ def _spans(source: Source) -> list[range]:
 
 
 class _Builder:
-    def __init__(self, patches: int, axes: int, reach: float) -> None:
-        """The outermost nodes span the fraction ``reach`` of a cell."""
-        self._reach = reach
-        self._cells = [Cell(patch, (0.0,) * axes, (1.0,) * axes) for patch in range(patches)]
-        self._branches = [[-1, -1] for _ in self._cells]
-        self._rows: dict[int, int] = {}
+    def __init__(self, roots: list[Cell]) -> None:
+        self._cells, self._branches = roots, [[-1, -1] for _ in roots]
+        self.rows: dict[int, int] = {}
+        """The first sample of each node that has samples."""
 
-    def add(self, node: int, first: np.ndarray, last: np.ndarray, row: int) -> bool:
-        """Place the cell with these outermost nodes below a root. False if it is no halving of that."""
-        centre, width = (first + last) / 2, (last - first) / self._reach
+    def split(self, node: int, axes: Sequence[int]) -> list[int]:
+        """The nodes of ``Cell.split``."""
+        if not axes:
+            return [node]
+        child = len(self._cells)
+        self._branches[node] = [axes[0], child]
+        self._cells += self._cells[node].halves(axes[0])
+        self._branches += [[-1, -1], [-1, -1]]
+        return self.split(child, axes[1:]) + self.split(child + 1, axes[1:])
+
+    def add(self, node: int, centre: np.ndarray, width: np.ndarray, row: int) -> bool:
+        """Place a cell below a root. False if it is no halving of that."""
         if not (width > 2.0**-40).all():
             return False
         while True:
@@ -85,18 +131,17 @@ class _Builder:
             if axis < 0:
                 if not (narrower := np.flatnonzero(width < 0.7 * widths)).size:
                     break
-                axis, child = self._branches[node] = [int(narrower[0]), len(self._cells)]
-                self._cells += cell.halves(axis)
-                self._branches += [[-1, -1], [-1, -1]]
+                axis = int(narrower[0])
+                child = self.split(node, [axis])[0]
             node = child + int(centre[axis] > self._cells[child].upper[axis])
-        self._rows[node] = row
+        self.rows[node] = row
         offsets = np.abs([centre - width / 2 - cell.lower, centre + width / 2 - cell.upper])
         return bool((offsets < _SLACK * widths).all())
 
     def finish(self) -> Cells:
         branches = np.array(self._branches, np.int64)
-        leaves = [node for node in self._rows if branches[node, 0] < 0]
+        leaves = [node for node in self.rows if branches[node, 0] < 0]
         branches[leaves, 1] = np.arange(len(leaves))
         bounds = np.array([(cell.lower, cell.upper) for cell in self._cells]).transpose(0, 2, 1).copy()
-        rows = np.array([self._rows[node] for node in leaves], np.int64)
+        rows = np.array([self.rows[node] for node in leaves], np.int64)
         return Cells(Tree(branches, bounds), [self._cells[node] for node in leaves], rows)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridgen.evaluation.result import Result
+from gridgen.interpolation.sizes import sizes_of, spread_rows
 from gridgen.point_status import Status
 from gridgen.store.export import Source, axis_labels
 
@@ -60,6 +61,26 @@ class Columns:
         """False for the columns past an output's last order, which hold NaN."""
         outputs = self._manifest.outputs
         return np.array([name not in outputs or order <= outputs[name][1] for _, name, order in self.labels])
+
+    @cached_property
+    def typical(self) -> np.ndarray:
+        """[column]: the median of its ``sizes`` over some of the samples that the job began with."""
+        first = self._manifest.results.rows - sum(addition.rows for addition in self._manifest.additions)
+        block = self.read(spread_rows(first))
+        return (
+            np.median(self.sizes(block)[block.usable], axis=0) if block.usable.any() else np.zeros(self.count)
+        )
+
+    def sizes(self, block: Block) -> np.ndarray:
+        """[row, column]: the size of the master or output that a coefficient belongs to."""
+        found, first = np.empty(block.errors.shape), 0
+        for shape in self._shapes.values():
+            part = slice(first, first := first + math.prod(shape))
+            series = (
+                each[:, part].reshape(len(found), math.prod(shape[:-1]), shape[-1]) for each in block[:2]
+            )
+            found[:, part] = sizes_of(*series).repeat(shape[-1], axis=1)
+        return found
 
     def read(self, rows: np.ndarray) -> Block:
         status = self._table.read("status", rows)  # first, so that it never vouches for a later chunk

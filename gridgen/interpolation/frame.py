@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from gridgen.compiled.jit import exported, kernel
 from gridgen.sampling.grids.embedding import ROUNDING, Embedding
-from gridgen.sampling.grids.surfaces import ON_SURFACE, Surfaces, SurfaceTable, find_surfaces
-from gridgen.system.model import System
+from gridgen.sampling.grids.surfaces import ON_SURFACE, SurfaceTable
 
 
 class Frame(NamedTuple):
@@ -30,13 +28,6 @@ class Frame(NamedTuple):
         return found
 
 
-def varied_surfaces(
-    system: System, embedding: Embedding, variants: Sequence[dict[str, Any]] | None
-) -> Surfaces:
-    """The surfaces of all the points that a grid computes for one sample."""
-    return find_surfaces(system, [embedding.varied(system, variant) for variant in variants or [{}]])
-
-
 def sides(surfaces: SurfaceTable, coordinates: np.ndarray) -> np.ndarray:
     """The ``side`` of every point for every surface, as the int8 array [point, surface]."""
     found = np.empty((len(coordinates), len(surfaces.first) - 1), np.int8)
@@ -46,7 +37,7 @@ def sides(surfaces: SurfaceTable, coordinates: np.ndarray) -> np.ndarray:
 
 @kernel
 def side(surfaces: SurfaceTable, surface: int, x: np.ndarray) -> int:
-    """The sign of a surface's polynomial at the coordinates x, or 0 if it vanishes within rounding."""
+    """The sign of a surface's polynomial at the generators x, or 0 if it vanishes within rounding."""
     value, size = 0.0, 0.0
     for t in range(surfaces.first[surface], surfaces.first[surface + 1]):
         term = surfaces.coefficient[t]

@@ -15,9 +15,10 @@ import numpy as np
 
 from gridgen.errors import GridgenError, InputError
 from gridgen.evaluation.result import Result
-from gridgen.interpolation.columns import Block, Columns
+from gridgen.interpolation.columns import Columns
 from gridgen.interpolation.holdout import Holdout, compare
 from gridgen.interpolation.selection import Selection
+from gridgen.interpolation.sizes import INTERPOLATED, master_scale, spread_rows
 from gridgen.point_status import Status
 from gridgen.store.events import EventArrays
 from gridgen.store.export import Source
@@ -100,16 +101,16 @@ class Grid(EventArrays):
     @cached_property
     def axes(self) -> tuple[str, ...]:
         """The coordinates of an adaptive or tensor grid, ordered as in C. Otherwise the variables."""
-        if self._samples.kind == "adaptive":
-            return tuple(self._samples.axes)
-        if self._samples.kind == "grid":
+        if self.spec.kind == "adaptive" or (self.spec.kind == "grid" and self.spec.variables):
+            return tuple(self.spec.axes)
+        if self.spec.kind == "grid":
             names = (name + part for name in self.variables for part in ("", "_re", "_im"))
-            return tuple(name for name in names if name in self._samples.axes)
+            return tuple(name for name in names if name in self.spec.axes)
         return self.variables
 
     def to_variables(self, points: Any) -> np.ndarray:
         """complex [point, variable] for points that are given by the names of the axes or the variables."""
-        return self._as_points(points)[0]
+        return self._in_variables(*self._as_points(points))[0]
 
     @property
     def complete(self) -> bool:
@@ -163,18 +164,28 @@ class Grid(EventArrays):
     def interpolate(self, points: Any, rtol: float | None = None, atol: float | None = None) -> Result:
         """Values between the samples, with error estimates; NaN and a status where the grid cannot tell.
 
-        With a tolerance, a point whose errors exceed ``atol + rtol * |value|`` is evaluated instead.
-        ``atol`` is the job's unless given: that of its samples if they are adaptive, else of its run.
+        Points are a dict by the names of the ``axes`` or of the variables, or an array of the variables.
+        With a tolerance, a point whose errors exceed ``atol + rtol * |value|`` is evaluated instead. Unless
+        ``atol`` is given here or in the job, it is 1e-13 of the largest coefficient of each name.
         """
         high, low = self._as_points(points)
-        block = self.interpolator.interpolate(high)
+        interpolator: Any = self.interpolator
+        if np.iscomplexobj(high) and not getattr(interpolator, "takes_variables", True):
+            raise InputError(
+                f"{self.store.location}: there is no formula for this grid's axes in terms of the variables. "
+                f"Give the points by {', '.join(self.axes)}."
+            )
+        block = interpolator.interpolate(high, *[low] * self._has_axes)
         if np.count_nonzero(block.status):
             block.status[~np.isfinite(high).all(axis=1)] = Status.NON_FINITE_INPUT
         result = self._columns.result(block)
         if rtol is not None or atol is not None:
-            if atol is None and hasattr(self.interpolator, "spec"):
-                atol = self.interpolator.spec.atol
-            self._fall_back(result, block, high, low, self._tolerance(rtol or 0.0, atol))
+            if atol is None:
+                atol = self.spec.atol if self.spec.kind == "adaptive" else self._job_atol
+            tolerance = self._tolerance(rtol or 0.0, atol)
+            floor = INTERPOLATED * self._columns.sizes(block) if atol is None else atol
+            missed = (block.errors > floor + tolerance["rtol"] * np.abs(block.values)).any(axis=1)
+            self._fall_back(result, np.flatnonzero(missed | ~block.usable), high, low, tolerance)
         return result
 
     def evaluate(
@@ -185,7 +196,7 @@ class Grid(EventArrays):
         A grid that has variants or lacks some masters starts from its boundary grid instead.
         """
         settings = self._tolerance(rtol, atol) | ({"precision": precision} if precision else {})
-        return self._transport(*self._as_points(points), settings)
+        return self._transport(*self._in_variables(*self._as_points(points)), settings)
 
     def holdout(self, points: Any = 1000, seed: int = 0) -> Holdout:
         """Compare interpolation with transport at some points, or at so many random ones.
@@ -195,11 +206,13 @@ class Grid(EventArrays):
         if isinstance(points, int | np.integer):
             if points < 1:
                 raise InputError(f"A hold-out needs at least one point, not {points}.")
-            random, interpolator = np.random.default_rng(seed), self.interpolator
-            if hasattr(interpolator, "held_out"):
+            random = np.random.default_rng(seed)
+            interpolator: Any = self.interpolator
+            if not self._has_axes:
                 return compare(*interpolator.held_out(int(points), random))
-            points = interpolator.fresh_points(int(points), random)
-        found, reference = self.interpolate(points), self.evaluator()(*self._as_points(points))
+            points = dict(zip(self.axes, interpolator.fresh_axes(int(points), random).T, strict=True))
+        found, evaluate = self.interpolate(points), self.evaluator(**self._tolerance(None, None))
+        reference = evaluate(*self._in_variables(*self._as_points(points)))
         return compare(self._columns.of_result(found), self._columns.of_result(reference))
 
     def evaluator(self, **changes: Any) -> Evaluator:
@@ -230,7 +243,7 @@ class Grid(EventArrays):
     @cached_property
     def interpolator(self) -> Piecewise | Tensor | Scattered:
         """The method that suits the samples. It keeps what it reads, so open the grid again to see more."""
-        spec = self._samples
+        spec = self.spec
         if spec.kind == "adaptive":
             from gridgen.interpolation.piecewise import Piecewise
 
@@ -244,15 +257,37 @@ class Grid(EventArrays):
         return Scattered(self.store, self.system, spec, self._neighbours)
 
     @cached_property
-    def _samples(self) -> Any:
+    def spec(self) -> Any:
         """The [samples] table of the job."""
         from pydantic import TypeAdapter
 
-        from gridgen.inputs.toml import parse_toml
         from gridgen.sampling.spec import SampleSpec
 
-        job = parse_toml(self.store.attachment(JOB).decode(), f"{self.store.location}: {JOB}")
-        return TypeAdapter(SampleSpec).validate_python(job["samples"])
+        return TypeAdapter(SampleSpec).validate_python(self._job["samples"])
+
+    @cached_property
+    def _job(self) -> dict[str, Any]:
+        from gridgen.inputs.toml import parse_toml
+
+        return parse_toml(self.store.attachment(JOB).decode(), f"{self.store.location}: {JOB}")
+
+    @property
+    def _has_axes(self) -> bool:
+        return self.spec.kind in ("adaptive", "grid")
+
+    @property
+    def _job_atol(self) -> float | None:
+        """That of the run, if the job gave one."""
+        return self._run["atol"] if "atol" in self._job.get("run", {}) else None
+
+    @cached_property
+    def _transport_atol(self) -> float:
+        """The run's. Where that is the default for masters of any size, it is scaled to the stored ones."""
+        is_scaled = self.spec.kind == "adaptive" and self.store.manifest.format > 1
+        if self._job_atol is not None or is_scaled or not self.masters:
+            return float(self._run["atol"])
+        rows = spread_rows(len(self))
+        return float(self._run["atol"] * master_scale(self.values[rows], self.errors[rows]))
 
     @cached_property
     def _neighbours(self) -> Neighbours:
@@ -284,13 +319,27 @@ class Grid(EventArrays):
         return self.store.manifest.settings["run"]
 
     def _as_points(self, points: Any) -> tuple[np.ndarray, np.ndarray | None]:
+        """High and low parts: real [point, axis] if the axes are named, else complex [point, variable]."""
         from gridgen.transport.points import as_points
 
-        names = set(points.keys()) if hasattr(points, "keys") else None
-        if names != set(self.variables) and names == set(self.axes):
-            interpolator: Any = self.interpolator
-            return interpolator.embedding.points(as_points(points, self.axes)[0].real), None
-        return as_points(points, self.variables)
+        names, variables = set(points.keys()) if hasattr(points, "keys") else None, set(self.variables)
+        if names is None or names == variables or set(self.axes) == variables:
+            return as_points(points, self.variables)
+        if names != set(self.axes):
+            raise InputError(
+                f"The points have {', '.join(map(str, points.keys())) or 'no names'}. Give just the axes "
+                f"{', '.join(self.axes)}, or just the variables {', '.join(self.variables)}."
+            )
+        high, low = as_points(points, self.axes)
+        if np.any(np.abs(high.imag) > 0):
+            raise InputError(
+                f"The axes {', '.join(self.axes)} are real. Give a complex point by its variables."
+            )
+        return high.real.copy(), None if low is None else low.real.copy()
+
+    def _in_variables(self, high: np.ndarray, low: np.ndarray | None) -> tuple[np.ndarray, np.ndarray | None]:
+        interpolator: Any = None if np.iscomplexobj(high) else self.interpolator
+        return (high, low) if interpolator is None else interpolator.to_variables(high, low)
 
     def _tolerance(self, rtol: float | None, atol: float | None) -> dict[str, Any]:
         given = {"rtol": rtol, "atol": atol}
@@ -299,7 +348,10 @@ class Grid(EventArrays):
                 isinstance(value, int | float | np.number) and 0 <= value < math.inf
             ):
                 raise InputError(f"{name} is {value!r}. Give a number that is not negative, such as 1e-8.")
-        return {name: self._run[name] if value is None else value for name, value in given.items()}
+        return {
+            "rtol": self._run["rtol"] if rtol is None else rtol,
+            "atol": self._transport_atol if atol is None else atol,
+        }
 
     def _transport(self, high: np.ndarray, low: np.ndarray | None, settings: dict[str, Any]) -> Result:
         evaluator, start = self.evaluator(**settings), self._continuation
@@ -308,19 +360,16 @@ class Grid(EventArrays):
     def _fall_back(
         self,
         result: Result,
-        block: Block,
+        redo: np.ndarray,
         high: np.ndarray,
         low: np.ndarray | None,
         tolerance: dict[str, Any],
     ) -> None:
-        """Evaluate the points of a result, made from ``block``, that miss a tolerance."""
-        missed = (block.errors > tolerance["atol"] + tolerance["rtol"] * np.abs(block.values)).any(axis=1)
-        redo = np.flatnonzero(missed | ~block.usable)
+        """Evaluate some points of a result. The others meet the tolerance."""
         result.status[:] = Status.OK
         if redo.size:
-            better = self._transport(
-                high[redo], None if low is None else low[redo], tolerance | {"precision": "auto"}
-            )
+            points = self._in_variables(high[redo], None if low is None else low[redo])
+            better = self._transport(*points, tolerance | {"precision": "auto"})
             result.put(redo, better, np.ones(len(redo), bool))
 
     def _lazy_result(self) -> Result:

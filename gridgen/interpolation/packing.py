@@ -19,7 +19,7 @@ LANES = 8
 
 class Series(NamedTuple):
     status: np.ndarray  # uint8 [cell]
-    sides: np.ndarray  # int8 [cell, surface]: the side that a point must be on, or 0
+    sides: np.ndarray  # int8 [cell, surface and then axis]: see ``Leaf.sides``
     errors: np.ndarray  # [cell, column]
     lane: np.ndarray  # int32 [cell, 2 * column]: of each real and imaginary part, among the cell's lanes
     first_group: np.ndarray  # [cell]: offsets into the groups
@@ -30,9 +30,11 @@ class Series(NamedTuple):
 
 def pack(fit: Fit, sides: np.ndarray, known: np.ndarray) -> Series:
     """The series of one cell, without the terms that its allowance covers. Unknown columns give NaN."""
+    known = known & ~np.isnan(fit.errors)
     parts = np.ascontiguousarray(fit.coefficients.view(float).T)
     sizes, unknown = np.abs(parts), np.repeat(~known, 2)
     needed = _needed(sizes, np.repeat(fit.allowance, 2) / 2)
+    needed[unknown] = False
     parts[~needed.any(axis=1)] = 0
     parts[unknown, 0], needed[unknown, 0] = np.nan, True
     ranked = np.argsort(-needed.sum(axis=1), kind="stable")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from itertools import product
 from typing import NamedTuple
 
@@ -9,17 +10,23 @@ import numpy as np
 
 from gridgen.compiled.arrays import aligned
 from gridgen.interpolation import series as kernels
-from gridgen.interpolation.cells import recover_cells
+from gridgen.interpolation.atlas import Atlas, MarginAtlas, make_atlas, make_margin_atlas
+from gridgen.interpolation.cells import recorded_cells, recover_cells
 from gridgen.interpolation.columns import Block, Columns
-from gridgen.interpolation.fit import Fit, fit_cell
-from gridgen.interpolation.frame import Frame, sides, varied_surfaces
+from gridgen.interpolation.fit import Fit, Tolerance, failed_fit, fit_cell
+from gridgen.interpolation.frame import Frame, sides
 from gridgen.interpolation.packing import LANES, Series, join, pack
-from gridgen.interpolation.series import POINTS, Atlas, Scratch
+from gridgen.interpolation.placing import ACROSS, Places, blank_places, find_places, place_within_margins
+from gridgen.interpolation.series import POINTS, Scratch
 from gridgen.point_status import Status
 from gridgen.sampling.grids.adaptive import AdaptiveSpec
-from gridgen.sampling.grids.surfaces import tabulate_surfaces
+from gridgen.sampling.grids.domain import Domain, Limits
+from gridgen.sampling.grids.margin_domain import MarginDomain
+from gridgen.sampling.grids.register_code import gap, widened
+from gridgen.sampling.points import Points
 from gridgen.store.export import Source
 from gridgen.system.model import System
+from gridgen.tolerance import disagree
 
 _CLEAR = 0.3
 """A surface stays clear of a cell if its polynomial keeps this much of its size at every node."""
@@ -29,11 +36,13 @@ _HELD_PARTS = 4
 class Leaf(NamedTuple):
     fit: Fit
     sides: np.ndarray
-    """[surface]: the side of all nodes, for a surface that may cut off a corner beyond them; else 0."""
+    """[surface]: the side of all nodes, for a surface that may cut off a corner beyond them; else 0.
+
+    Then for each axis -1 or 1 if there are no values beyond the last node at that end; else 0.
+    """
     exposed: bool
     """Whether a surface passes through the cell or close by."""
-    finest: np.ndarray
-    """[axis]: the width below which rounding would blur the nodes of the cell's halves."""
+    limits: Limits
 
 
 class _Held(NamedTuple):
@@ -44,38 +53,75 @@ class _Held(NamedTuple):
 
 
 class Piecewise:
+    """Points are complex [point, variable] or real [point, axis]."""
+
     def __init__(self, source: Source, system: System, spec: AdaptiveSpec) -> None:
-        self.spec, self.columns, self._table = spec, Columns(source), source.results
-        self.domain = domain = spec.domain(system)
-        self.embedding, self.frame = domain.embedding, Frame.of(domain.embedding)
-        self.nodes, self.margin = spec.nodes_per_axis, spec.margin
+        self.columns, self.nodes = Columns(source), spec.nodes_per_axis
+        self.domain: Domain | MarginDomain
+        if source.manifest.format == 1:
+            self.spec, self.domain = spec.in_format_1(), spec.margin_domain(system)
+            self.tree, self.leaves, self.first_rows = recover_cells(source, self.domain, self.nodes)
+        else:
+            self.spec, self.domain = spec, spec.domain(system)
+            self.tree, self.leaves, self.first_rows = recorded_cells(source, self.domain, self.nodes)
+        self.axes, self.margin = self.domain.axes, self.domain.margin
         self.round = 1 + sum(addition.source == "refinement" for addition in source.manifest.additions)
-        self.size = self.nodes ** len(domain.axes)
-        tree, self.leaves, self._first_rows = recover_cells(source, domain, self.nodes)
-        patches = np.array([patch[:3] for patch in domain.patches], np.int64).transpose(0, 2, 1).copy()
-        self.atlas = Atlas(domain.program, patches, np.array([domain.span(g) for g in range(4)]), tree)
-        own, varied = (
-            domain.surfaces.all,
-            varied_surfaces(system, self.embedding, source.manifest.variants).all,
-        )
-        settled = [[s for i, s in enumerate(own) if i not in patch.loose] for patch in domain.patches]
-        loose = [surface for surface in varied if any(surface not in each for each in settled)]
-        self._loose = np.array([[surface not in each for surface in loose] for each in settled], bool)
-        self.surfaces = tabulate_surfaces(loose, len(domain.axes))
+        self.size = self.nodes ** len(self.axes)
+        self.surfaces, self._loose = self.domain.loose_surfaces(source.manifest.variants)
         self._capacity = max(1, _HELD_PARTS * self.columns.capacity // self.size)
         self._held = _Held(np.full(len(self.leaves), -1), self._placeholder())
 
-    def interpolate(self, points: np.ndarray) -> Block:
-        coordinates = self.frame.coordinates(points)
-        cells, local = np.empty(len(points), np.int64), np.empty_like(coordinates)
-        kernels.locate(self.atlas, coordinates, self.atlas.program.registers.copy(), cells, local)
+    @cached_property
+    def atlas(self) -> Atlas | MarginAtlas:
+        if isinstance(domain := self.domain, MarginDomain):
+            return make_margin_atlas(domain)
+        return make_atlas(domain.chart, domain.inverse, domain.patches, self.surfaces.power.shape[1])
+
+    @cached_property
+    def frame(self) -> Frame:
+        """In format 1, the way from the variables to the axes."""
+        assert isinstance(self.domain, MarginDomain)
+        return Frame.of(self.domain.embedding)
+
+    @property
+    def takes_variables(self) -> bool:
+        """Whether there is a formula for the axes in terms of the variables."""
+        return isinstance(self.domain, MarginDomain) or self.domain.inverse is not None
+
+    def interpolate(self, points: np.ndarray, low: np.ndarray | None = None) -> Block:
+        places = self._places(points, low)
+        found = self._at(places.patches[0], places.unit[0], places.generators)
+        if (rows := np.flatnonzero(places.twins)).size:
+            own = Block(*(array[rows] for array in found))
+            twin = self._at(places.patches[1, rows], places.unit[1, rows], places.generators[rows])
+            for target, array in zip(
+                found, _with_twins(own, twin, places.twins[rows] == ACROSS), strict=True
+            ):
+                target[rows] = array
+        return found
+
+    def _places(self, points: np.ndarray, low: np.ndarray | None = None) -> Places:
+        if isinstance(atlas := self.atlas, Atlas):
+            return find_places(atlas, points, low)
+        axes = (
+            self.frame.coordinates(points) if np.iscomplexobj(points) else np.array(points, float, order="C")
+        )
+        found = blank_places(len(axes), len(self.axes), 0)._replace(generators=axes)
+        place_within_margins(
+            atlas._replace(registers=atlas.registers.copy()), axes, found.patches[0], found.unit[0]
+        )
+        return found
+
+    def _at(self, cells: np.ndarray, local: np.ndarray, coordinates: np.ndarray) -> Block:
+        """The values at some patches and the coordinates in them, which are overwritten."""
+        kernels.locate(self.tree, cells, local)
         held = self._held
         if len(held.series.status) > len(self.leaves):
             return self._evaluate(held, coordinates, cells, local)
         needed = np.unique(cells[cells >= 0])
         if len(needed) <= self._capacity:
             return self._evaluate(self._holding(needed), coordinates, cells, local)
-        result, parts = self.columns.blank(len(points)), np.searchsorted(needed, cells) // self._capacity
+        result, parts = self.columns.blank(len(cells)), np.searchsorted(needed, cells) // self._capacity
         for part in np.unique(parts):
             which = np.flatnonzero(parts == part)
             held = self._holding(needed[part * self._capacity :][: self._capacity])
@@ -86,62 +132,88 @@ class Piecewise:
 
     def fresh_points(self, count: int, random: np.random.Generator) -> np.ndarray:
         """Uniform along each axis, given the earlier ones."""
-        return self.embedding.points(self.at_fractions(random.random((len(self.domain.axes), count)).T))
+        return self.to_variables(self.fresh_axes(count, random)).high
+
+    def fresh_axes(self, count: int, random: np.random.Generator) -> np.ndarray:
+        return self.at_fractions(random.random((len(self.axes), count)).T)
 
     def at_fractions(self, fractions: np.ndarray) -> np.ndarray:
         """The axes [point, axis] at these fractions of each range, given the earlier axes."""
-        found, first, last = np.zeros(fractions.shape), self.domain.patches[0], self.domain.patches[-1]
-        for axis, edges in enumerate(zip(first.lower, last.upper, strict=True)):
-            lower, upper = self.domain.program.run(found)[list(edges)]
-            found[:, axis] = lower + (upper - lower) * fractions[:, axis]
-        return found
+        return self.domain.at_fractions(fractions)
+
+    def ends(self, axis: int, coordinates: np.ndarray) -> np.ndarray:
+        """[(lower, upper), point] of an axis's range, given the earlier axes in [point, axis]."""
+        return self.domain.ends(axis, widened(np.asarray(coordinates, float)))[..., 0]
 
     def within(self, index: int, fractions: np.ndarray) -> np.ndarray:
         """The axes [point, axis] at these fractions of the way across a leaf."""
+        return self._within(index, fractions)[..., 0].copy()
+
+    def _within(self, index: int, fractions: np.ndarray) -> np.ndarray:
         cell = self.leaves[index]
-        unit = np.array(cell.lower) + np.subtract(cell.upper, cell.lower) * fractions
-        return self.domain.coordinates(self.domain.patches[cell.patch], unit)
+        return self.domain.coordinates(self.domain.patches[cell.patch], cell.at(fractions))
 
     def extent(self, index: int) -> np.ndarray:
         """[axis, (least, greatest)] of a leaf."""
-        mesh = self.within(
-            index, np.array(list(product((0, 0.25, 0.5, 0.75, 1), repeat=len(self.domain.axes))))
-        )
+        mesh = self.within(index, np.array(list(product((0, 0.25, 0.5, 0.75, 1), repeat=len(self.axes)))))
         return np.stack([np.nanmin(mesh, axis=0), np.nanmax(mesh, axis=0)], axis=1)
 
     def share(self, index: int) -> float:
         """The part of the domain that a leaf takes, in fractions of each range at the leaf's centre."""
-        axes, share = len(self.domain.axes), 1.0
-        first, last = self.domain.patches[0], self.domain.patches[-1]
-        for axis in range(axes):
-            ends = self.within(index, 0.5 + np.outer([-0.5, 0.5], np.eye(axes)[axis]))
-            lower, upper = self.domain.program.run(ends[:1])[[first.lower[axis], last.upper[axis]], 0]
-            share *= (ends[1, axis] - ends[0, axis]) / (upper - lower)
-        return float(share)
+        share = 1.0
+        for axis, step in enumerate(np.eye(len(self.axes))):
+            across = self._within(index, 0.5 + np.outer([-0.5, 0.5], step))
+            lower, upper = self.domain.ends(axis, across[:1])[:, 0]
+            share *= float(gap(across[1, axis], across[0, axis]) / gap(upper, lower))
+        return share
 
     def to_axes(self, points: np.ndarray) -> np.ndarray:
-        """The axes [point, axis] of complex points [point, variable]; NaN where none lead."""
-        return self.frame.coordinates(points)
+        """The axes [point, axis] of complex points [point, variable]; NaN off the grid."""
+        return self._places(np.asarray(points, complex)).generators[:, : len(self.axes)]
+
+    def to_variables(self, coordinates: np.ndarray, low: np.ndarray | None = None) -> Points:
+        """The variables at the axes [point, axis]. A root that rounding made imaginary on an edge is zero."""
+        given = widened(coordinates) if low is None else np.stack([coordinates, low], axis=-1)
+        found = self.domain.points(given)
+        if (
+            isinstance(self.domain, Domain)
+            and (rows := np.flatnonzero(np.isnan(found.high).any(axis=1))).size
+        ):
+            rows = rows[self._places(coordinates[rows]).patches[0] >= 0]
+            for target, array in zip(found, self.domain.chart.points(given[rows], lenient=True), strict=True):
+                target[rows] = array  # type: ignore[index]
+        return found
 
     def cells_at(self, coordinates: np.ndarray) -> np.ndarray:
         """The leaf at each of the coordinates [point, axis], or a negative number."""
-        coordinates = np.ascontiguousarray(coordinates, float)
-        cells, local = np.empty(len(coordinates), np.int64), np.empty_like(coordinates)
-        kernels.locate(self.atlas, coordinates, self.atlas.program.registers.copy(), cells, local)
-        return cells
+        places = self._places(np.asarray(coordinates, float))
+        kernels.locate(self.tree, places.patches[0], places.unit[0])
+        return places.patches[0]
 
     def leaf(self, index: int) -> Leaf:
-        cell, rows = self.leaves[index], self._first_rows[index] + np.arange(self.size)
-        samples, patch = self.columns.read(rows), self.domain.patches[cell.patch]
-        coordinates = self.domain.coordinates(patch, cell.nodes(self.nodes))
-        rounding = self.domain.unit(patch, coordinates)[1].max(axis=0)
-        blur = 2 * rounding / np.subtract(cell.upper, cell.lower)
-        signs, sizes = sides(self.surfaces, coordinates), np.abs(self.surfaces.relative(coordinates)[0])
-        crossed = self._loose[cell.patch] & (signs != signs[0]).any(axis=0)
-        near = self._loose[cell.patch] & (sizes.min(axis=0) < _CLEAR * sizes.max(axis=0))
-        fit = fit_cell(samples, blur, self.nodes, (self.spec.rtol, self.spec.atol), bool(crossed.any()))
-        guards = np.where(near & ~crossed, signs[0], 0).astype(np.int8)
-        return Leaf(fit, guards, bool((near | crossed).any()), 1000 * rounding)
+        cell, domain = self.leaves[index], self.domain
+        samples, limits = (
+            self.columns.read(self.first_rows[index] + np.arange(self.size)),
+            domain.limits(cell, self.nodes),
+        )
+        crossed = near = loose = self._loose[cell.patch]
+        guards = np.zeros(len(loose), np.int8)
+        if loose.any():
+            generators = domain.generators(
+                domain.coordinates(domain.patches[cell.patch], cell.nodes(self.nodes))
+            )
+            signs, sizes = sides(self.surfaces, generators), np.abs(self.surfaces.relative(generators)[0])
+            crossed = loose & (signs != signs[0]).any(axis=0)
+            near = loose & (sizes.min(axis=0) < _CLEAR * sizes.max(axis=0))
+            guards[:] = np.where(near & ~crossed, signs[0], 0)
+        tolerance = Tolerance(self.spec.rtol, self.spec.atol or 0.0)
+        if self.spec.atol is None:
+            tolerance = tolerance._replace(
+                sizes=np.maximum(self.columns.typical, self.columns.sizes(samples).max(axis=0))
+            )
+        fit = fit_cell(samples, limits, self.nodes, tolerance, bool(crossed.any()))
+        ends = [(axis in fit.undecided) * (-1 if x == -np.inf else 1) for axis, x in enumerate(cell.lower)]
+        return Leaf(fit, np.append(guards, ends).astype(np.int8), bool((near | crossed).any()), limits)
 
     def series(self, leaves: np.ndarray) -> list[Series]:
         return [pack(leaf.fit, leaf.sides, self.columns.known) for leaf in map(self.leaf, leaves)]
@@ -165,17 +237,26 @@ class Piecewise:
 
     def _placeholder(self) -> Series:
         """A series of one cell without values, which gives the arrays their types."""
-        zeros = np.zeros(self.columns.count)
-        fit = Fit(Status.FAILED_SAMPLES, np.zeros((1, len(zeros)), complex), zeros, zeros, [], zeros)
-        return pack(fit, np.zeros(self._loose.shape[1], np.int8), self.columns.known)
+        fit = failed_fit(self.columns.count, [])
+        return pack(fit, np.zeros(self._loose.shape[1] + len(self.axes), np.int8), self.columns.known)
 
     def _evaluate(self, held: _Held, coordinates: np.ndarray, cells: np.ndarray, local: np.ndarray) -> Block:
         shape = len(cells), self.columns.count
         found = Block(np.empty(shape, complex), np.empty(shape), np.empty(len(cells), np.uint8))
-        kernels.screen(held.series, self.surfaces, held.slots, coordinates, cells, found.status)
+        reach = np.cos(np.pi / (2 * self.nodes))
+        kernels.screen(held.series, self.surfaces, held.slots, coordinates, local, reach, cells, found.status)
         keys = cells.astype(np.int16) if len(held.series.status) < 2**15 else cells  # for a radix sort
         sums = np.empty((POINTS, 2 * shape[1] + LANES))
         scratch = Scratch(np.empty((self.nodes, POINTS)), np.empty((self.size, POINTS)), sums)
         order = keys.argsort(kind="stable")
         kernels.evaluate(held.series, cells, order, local, scratch, found.values.view(float), found.errors)
         return found
+
+
+def _with_twins(own: Block, twin: Block, across: np.ndarray) -> Block:
+    """Errors that cover the distance to each point's twin. What jumps on an edge has no value."""
+    distance, status = np.abs(own.values - twin.values), np.maximum(own.status, twin.status)
+    jumps = across[:, None] & disagree(distance, own.errors + twin.errors)
+    status[jumps.any(axis=1)] = np.maximum(status[jumps.any(axis=1)], Status.SINGULAR)
+    errors = np.where(jumps, np.nan, own.errors + 2 * distance)
+    return Block(np.where(np.isnan(errors), complex(np.nan, np.nan), own.values), errors, status)

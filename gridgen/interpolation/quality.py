@@ -20,6 +20,7 @@ from gridgen.interpolation.piecewise import Leaf, Piecewise
 from gridgen.interpolation.regions import Box, merged, ranges_of
 from gridgen.interpolation.tensor import Tensor
 from gridgen.point_status import Status
+from gridgen.sampling.grids.register_code import widened
 from gridgen.tolerance import disagree
 
 PROBES = 2000
@@ -87,10 +88,7 @@ def probe(grid: Grid, count: int = PROBES) -> Probes:
     """Interpolate an adaptive or a tensor grid at points that are uniform along each axis."""
     method, random = grid.interpolator, np.random.default_rng(0)
     assert isinstance(method, Piecewise | Tensor)
-    if isinstance(method, Piecewise):
-        places = method.at_fractions(random.random((len(grid.axes), count)).T)
-    else:
-        places = method.frame.coordinates(method.fresh_points(count, random))
+    places = method.fresh_axes(count, random)
     parts = [
         (found.status, _digits(found, relative), relative.argmax(axis=1))
         for found, relative in _relative_errors(grid, places)
@@ -185,7 +183,7 @@ def _margins(method: Piecewise) -> Iterator[Box]:
             shares, places = _lattice(axes), np.zeros((3**axes, axes))
             shares[:, axis] = np.abs(end - method.margin * shares[:, axis].round(1))
             for each, edges in enumerate(zip(patch.lower, patch.upper, strict=True)):
-                lower, upper = method.domain.program.run(places)[list(edges)]
+                lower, upper = method.domain.code.values(edges, widened(places))[..., 0]
                 places[:, each] = lower + (upper - lower) * shares[:, each]
             fractions = _fractions(method, places)
             cube = fractions.T.reshape(axes, *[3] * axes)

@@ -5,7 +5,6 @@ Points are sorted by cell and taken four at a time, so that a coefficient is loa
 
 from __future__ import annotations
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,45 +31,27 @@ from gridgen.compiled.loops import span
 from gridgen.interpolation.cells import Tree
 from gridgen.interpolation.frame import side
 from gridgen.interpolation.packing import Series
+from gridgen.interpolation.placing import OUTSIDE
 from gridgen.point_status import Status
-from gridgen.sampling.grids.domain import LOWER, UPPER
-from gridgen.sampling.grids.register_code import Operation, Program
 from gridgen.sampling.grids.surfaces import SurfaceTable
 
 POINTS = 4
 """This many points share one pass over a cell's coefficients, one in each lane of the basis."""
-OUTSIDE, MISSING = -1, -2
-"""These stand in place of a cell, for a point outside the grid and for one whose cell has no data."""
+MISSING = -2
+"""This stands in place of a cell for a point whose cell has no data."""
 _NO_PLACE = -1
 """This stands in place of a cell's index in the series, for a point that gets no value."""
 
-_ADD, _MULTIPLY, _DIVIDE = int(Operation.ADD), int(Operation.MULTIPLY), int(Operation.DIVIDE)
-_SQRT, _POWER, _LOG = int(Operation.SQRT), int(Operation.POWER), int(Operation.LOG)
-_COPYSIGN, _MIN = int(Operation.COPYSIGN), int(Operation.MIN)
 _OUTSIDE_GRID, _FAILED = int(Status.OUTSIDE_GRID), int(Status.FAILED_SAMPLES)
-_LAST_WITH_VALUE = int(Status.TOLERANCE_MISSED)
+_LAST_WITH_VALUE = int(Status.SINGULAR)
 
-_OPERATION, _RESULT, _LEFT, _RIGHT = range(4)
-"""The columns of ``Program.code``. The last three are registers."""
 _AXIS, _CHILD = range(2)
 """The columns of ``Tree.branches``. For a leaf, the axis is negative and the child is its cell."""
-_FROM, _TO, _GRADING = range(3)
-"""The columns of ``Atlas.patches``. The first two are also those of ``Atlas.spans`` and ``Tree.bounds``."""
+_FROM, _TO = range(2)
+"""The columns of ``Tree.bounds``."""
 
-_END_SLACK = 1e-14
-"""Rounding may put a point this far beyond a plain end of a range, relative to the ends' size. That is about
-45 spacings of a double, a margin chosen by hand. It decides only whether such a point gets a value."""
 _ABREAST = 16
 """This many points descend the tree together. The number is chosen by hand and affects only speed."""
-
-
-class Atlas(NamedTuple):
-    """What it takes to find a point's cell."""
-
-    program: Program  # computes the ends of each patch's ranges
-    patches: np.ndarray  # [patch, axis, (lower register, upper register, grading)]
-    spans: np.ndarray  # [grading, (first, last)]
-    tree: Tree
 
 
 class Scratch(NamedTuple):
@@ -82,32 +63,26 @@ class Scratch(NamedTuple):
 
 
 @exported
-def locate(
-    atlas: Atlas, coordinates: np.ndarray, registers: np.ndarray, cells: np.ndarray, local: np.ndarray
-) -> None:
-    """Find the cell of each point, and the point's ``local`` coordinates in it, from -1 to 1.
+def locate(tree: Tree, cells: np.ndarray, local: np.ndarray) -> None:
+    """Replace each point's patch by its cell, and its coordinates there by ``local`` ones, from -1 to 1.
 
-    On the way, ``cells`` holds a patch and then a node of the tree, and ``local`` coordinates from 0 to 1.
+    On the way, ``cells`` holds a node of the tree.
     """
-    branches, bounds, axes = atlas.tree.branches, atlas.tree.bounds, coordinates.shape[1]
-    for p in range(len(coordinates)):
-        for axis in range(axes):
-            registers[axis] = coordinates[p, axis]
-        _run(atlas.program.code, registers)
-        cells[p] = OUTSIDE
-        for patch in range(len(atlas.patches)):
-            if _enter(atlas.patches[patch], atlas.spans, registers, local[p]):
-                cells[p] = patch
-                break
+    branches, bounds, axes = tree.branches, tree.bounds, local.shape[1]
     for first in range(0, len(cells), _ABREAST):
-        _descend(atlas.tree, local[first : first + _ABREAST], cells[first : first + _ABREAST])
+        _descend(tree, local[first : first + _ABREAST], cells[first : first + _ABREAST])
     for p in range(len(cells)):
         node = cells[p]
         if node >= 0:
             cells[p] = MISSING if branches[node, _CHILD] < 0 else branches[node, _CHILD]
             for axis in range(axes):
                 lower, upper = bounds[node, axis, _FROM], bounds[node, axis, _TO]
-                local[p, axis] = (2 * local[p, axis] - (lower + upper)) / (upper - lower)
+                if lower == -np.inf:
+                    local[p, axis] = 2 * np.exp((local[p, axis] - upper) / 2) - 1
+                elif upper == np.inf:
+                    local[p, axis] = 1 - 2 * np.exp((lower - local[p, axis]) / 2)
+                else:
+                    local[p, axis] = (2 * local[p, axis] - (lower + upper)) / (upper - lower)
 
 
 @inlined
@@ -132,69 +107,33 @@ def _descend(tree: Tree, unit: np.ndarray, nodes: np.ndarray) -> None:
             moving |= int(inner)
 
 
-@inlined
-def _run(code: np.ndarray, registers: np.ndarray) -> None:
-    """Run a program on the registers, of which the first hold the point's coordinates."""
-    for step in range(len(code)):
-        operation, x, y = code[step, _OPERATION], registers[code[step, _LEFT]], registers[code[step, _RIGHT]]
-        if operation == _ADD:
-            result = x + y
-        elif operation == _MULTIPLY:
-            result = x * y
-        elif operation == _DIVIDE:
-            result = x / y
-        elif operation == _SQRT:
-            result = np.sqrt(x)
-        elif operation == _COPYSIGN:
-            result = math.copysign(x, y)
-        elif operation == _POWER:
-            result = np.power(x, y)
-        elif operation == _LOG:
-            result = np.log(x)
-        else:  # The operation is MIN or MAX, and either passes a NaN on.
-            result = x if np.isnan(x) or (x < y if operation == _MIN else x > y) else y
-        registers[code[step, _RESULT]] = result
-
-
-@inlined
-def _enter(patch: np.ndarray, spans: np.ndarray, registers: np.ndarray, unit: np.ndarray) -> bool:
-    """Whether a point lies in a patch, and if so its unit coordinates."""
-    for axis in range(len(patch)):
-        x, grading = registers[axis], patch[axis, _GRADING]
-        lower, upper = registers[patch[axis, _FROM]], registers[patch[axis, _TO]]
-        slack = _END_SLACK * (abs(lower) + abs(upper))
-        if not (lower - slack <= x <= upper + slack and lower < upper):
-            return False
-        x = min(max(x, lower), upper)
-        before = x - lower if grading & LOWER else upper - lower
-        after = upper - x if grading & UPPER else upper - lower
-        graded = np.log(before / after) if grading else (x - lower) / after
-        unit[axis] = (graded - spans[grading, _FROM]) / (spans[grading, _TO] - spans[grading, _FROM])
-        if not 0 <= unit[axis] <= 1:
-            return False
-    return True
-
-
 @exported
 def screen(
     series: Series,
     surfaces: SurfaceTable,
     places: np.ndarray,
-    coordinates: np.ndarray,
+    generators: np.ndarray,
+    local: np.ndarray,
+    reach: float,
     cells: np.ndarray,
     status: np.ndarray,
 ) -> None:
     """Set each point's status, and replace its cell by that cell's place in the series, or by _NO_PLACE.
 
-    A point gets no value if a surface separates it from the nodes of its cell.
+    A point gets no value if a surface separates it from the nodes of its cell, or if it lies beyond the
+    ``reach`` of the nodes where the cell forbids that.
     """
+    count = len(surfaces.first) - 1
     for p in range(len(cells)):
         place = _NO_PLACE if cells[p] < 0 else places[cells[p]]
         status[p] = series.status[place] if place >= 0 else _OUTSIDE_GRID if cells[p] == OUTSIDE else _FAILED
         if status[p] <= _LAST_WITH_VALUE:
-            for surface in range(series.sides.shape[1]):
+            for surface in range(count):
                 wanted = series.sides[place, surface]
-                if wanted != 0 and side(surfaces, surface, coordinates[p]) != wanted:
+                if wanted != 0 and side(surfaces, surface, generators[p]) != wanted:
+                    status[p] = _OUTSIDE_GRID
+            for axis in range(local.shape[1]):
+                if series.sides[place, count + axis] * local[p, axis] > reach:
                     status[p] = _OUTSIDE_GRID
         cells[p] = place if status[p] <= _LAST_WITH_VALUE else _NO_PLACE
 

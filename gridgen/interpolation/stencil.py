@@ -109,11 +109,14 @@ def interpolate(
     errors: np.ndarray,
     status: np.ndarray,
 ) -> None:
-    """Fill ``values``, ``errors`` and ``status`` for each point. One without a value gets NaN."""
+    """Fill ``values``, ``errors`` and ``status`` for each point. One without a value gets NaN.
+
+    ``coordinates`` are the generators of the surfaces, which begin with the axes.
+    """
     for p in range(len(coordinates)):
         for surface in range(len(work.sides)):
             work.sides[surface] = side(surfaces, surface, coordinates[p])
-        status[p] = _at_point(lattice, work, coordinates[p], values[p], errors[p])
+        status[p] = _at_point(lattice, work, coordinates[p][: len(lattice.axes)], values[p], errors[p])
         if status[p] != _OK:
             values[p], errors[p] = np.nan, np.nan
 

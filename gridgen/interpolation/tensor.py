@@ -10,11 +10,15 @@ import numpy as np
 
 from gridgen.interpolation import stencil
 from gridgen.interpolation.columns import Block, Columns
-from gridgen.interpolation.frame import Frame, sides, varied_surfaces
+from gridgen.interpolation.curved import Curved
+from gridgen.interpolation.frame import Frame, sides
+from gridgen.interpolation.placing import find_places
 from gridgen.interpolation.stencil import Lattice
+from gridgen.sampling.grids.chart import Chart
 from gridgen.sampling.grids.embedding import Embedding
 from gridgen.sampling.grids.surfaces import tabulate_surfaces
 from gridgen.sampling.grids.tensor import TensorSampler
+from gridgen.sampling.points import Points
 from gridgen.sampling.spec import GridSamples
 from gridgen.store.export import Source
 from gridgen.system.model import System
@@ -30,12 +34,20 @@ class Tensor:
     def __init__(self, source: Source, system: System, spec: GridSamples) -> None:
         self.columns, self._sampler = Columns(source), TensorSampler(spec, system, exact=False)
         axes = self._sampler.axes
-        self.embedding = Embedding.of_samples(system, [axis.name for axis in axes], spec.fixed, {})
-        self.frame = Frame.of(self.embedding)
-        self.surfaces = tabulate_surfaces(
-            varied_surfaces(system, self.embedding, source.manifest.variants).all, len(axes)
-        )
-        self._nodes, self.shape = [np.sort(axis.nodes) for axis in axes], self._sampler.shape
+        self.axes, variants = tuple(axis.name for axis in axes), source.manifest.variants
+        self.nodes, self.shape = [np.sort(axis.nodes) for axis in axes], self._sampler.shape
+        self.embedding: Embedding | Curved
+        self.frame: Frame | Curved
+        if spec.variables:
+            self.embedding = self.frame = Curved(
+                Chart(system, self.axes, spec.fixed, spec.variables), axes, variants
+            )
+            self.surfaces = self.frame.surfaces
+        else:
+            self.embedding = Embedding.of_samples(system, self.axes, spec.fixed, {})
+            self.frame = Frame.of(self.embedding)
+            self.surfaces = tabulate_surfaces(self.embedding.surfaces(system, variants).all, len(axes))
+        self.takes_variables = isinstance(self.frame, Frame) or self.frame.inverse is not None
         self._width = _WIDTHS.get(sum(count > 1 for count in self.shape), 4)
         whole = [axis.spacing == "chebyshev" and axis.count <= _LONGEST_CHEBYSHEV for axis in axes]
         largest = math.prod(n if w else min(n, self._width) for n, w in zip(self.shape, whole, strict=True))
@@ -48,13 +60,20 @@ class Tensor:
             self._edge = -(-self._edge // 2)
         self._tile = lru_cache(_HELD_TILES)(lambda tile: self.lattice(self._ranges(tile)))
 
-    def interpolate(self, points: np.ndarray) -> Block:
-        coordinates, result = self.frame.coordinates(points), self.columns.blank(len(points))
+    def interpolate(self, points: np.ndarray, low: np.ndarray | None = None) -> Block:
+        """Points are complex [point, variable] or real [point, axis]."""
+        if isinstance(self.frame, Curved):
+            coordinates = find_places(self.frame.atlas, points, low).generators
+        else:
+            coordinates = (
+                self.frame.coordinates(points) if np.iscomplexobj(points) else np.array(points, order="C")
+            )
+        result = self.columns.blank(len(points))
         if self._edge >= max(self.shape):
             self._fill(self._tile((0,) * len(self.shape)), coordinates, result)
             return result
-        tiles = np.zeros(coordinates.shape, np.int64)
-        for axis, nodes in enumerate(self._nodes):
+        tiles = np.zeros((len(points), len(self.axes)), np.int64)
+        for axis, nodes in enumerate(self.nodes):
             if not self._whole[axis]:
                 tiles[:, axis] = (
                     np.searchsorted(nodes[1:], coordinates[:, axis]).clip(0, len(nodes) - 1) // self._edge
@@ -70,13 +89,20 @@ class Tensor:
 
     def fresh_points(self, count: int, random: np.random.Generator) -> np.ndarray:
         """Uniform in the sampler's coordinates."""
+        return self.embedding.points(self.fresh_axes(count, random))
+
+    def fresh_axes(self, count: int, random: np.random.Generator) -> np.ndarray:
         columns = []
-        for axis, nodes in zip(self._sampler.axes, self._nodes, strict=True):
+        for axis, nodes in zip(self._sampler.axes, self.nodes, strict=True):
             share, first, last = random.random(count), nodes[0], nodes[-1]
             columns.append(
                 first * (last / first) ** share if axis.scale == "log" else first + share * (last - first)
             )
-        return self.embedding.points(np.stack(columns, axis=1))
+        return np.stack(columns, axis=1)
+
+    def to_variables(self, coordinates: np.ndarray, low: np.ndarray | None = None) -> Points:
+        """The variables at the axes [point, axis]."""
+        return Points(self.embedding.points(coordinates))
 
     def lattice(self, ranges: Sequence[range]) -> Lattice:
         """The nodes in some ranges of each axis, counted from its lowest."""
@@ -84,8 +110,9 @@ class Tensor:
         stored = [np.argsort(axis.nodes)[span] for axis, span in zip(axes, ranges, strict=True)]
         rows = self._sampler.sample_indices(np.ravel_multi_index(np.ix_(*stored), self.shape).ravel())
         samples = self.columns.read(np.where(rows < 0, rows.max(initial=0), rows))
-        nodes = [each[span] for each, span in zip(self._nodes, ranges, strict=True)]
+        nodes = [each[span] for each, span in zip(self.nodes, ranges, strict=True)]
         counts = list(map(len, ranges))
+        mesh = np.stack(np.meshgrid(*nodes, indexing="ij"), -1).reshape(len(rows), -1)
         described = (
             np.cumsum(counts) - counts,
             counts,
@@ -98,7 +125,7 @@ class Tensor:
             nodes=np.concatenate(nodes),
             state=np.where(rows < 0, stencil.CUT, stencil.FAILED * ~samples.usable).astype(np.uint8),
             sides=sides(
-                self.surfaces, np.stack(np.meshgrid(*nodes, indexing="ij"), -1).reshape(len(rows), -1)
+                self.surfaces, self.frame.generators(mesh) if isinstance(self.frame, Curved) else mesh
             ),
             values=samples.values.view(float),
             errors=samples.errors,

@@ -13,6 +13,7 @@ from gridgen.errors import InputError
 from gridgen.evaluation.selection import select
 from gridgen.jobs.chunks.samples import DrawnSamples, Samples, expected_count, is_adaptive, needs_copy
 from gridgen.jobs.lifecycle.provenance import provenance
+from gridgen.jobs.lifecycle.tolerances import run_options
 from gridgen.jobs.profiles import ClusterOptions, Placement
 from gridgen.jobs.spec import Job, RunOptions
 from gridgen.store.folder import Folder, LocalFolder
@@ -50,7 +51,11 @@ def plan_job(job: Job, placement: Placement) -> Plan:
     attachments = {SYSTEM: encode_system(system), JOB: job.text.encode()} | _saved_boundaries(job, system)
     sampler = job.make_sampler(system)
     kept, growing = kept_system(system, options), is_adaptive(job.spec.samples)
-    points = point_shapes(system, options.quad, sampler.event_columns, len(sampler.weight_names))
+    settings["run"], exact = (
+        run_options(job.spec, system, sampler).model_dump(mode="json"),
+        options.quad or growing,
+    )
+    points = point_shapes(system, exact, sampler.event_columns, len(sampler.weight_names))
     shapes = points | result_shapes(kept, options.quad, len(variants or ()))
     chunk_size = choose_chunk_size(
         options,
@@ -60,7 +65,9 @@ def plan_job(job: Job, placement: Placement) -> Plan:
         working_bytes(system, len(variants or ())),
     )
     manifest = Manifest(
-        format=FORMAT if sampler.event_columns else 1,
+        format=FORMAT
+        if sampler.event_columns or growing or getattr(job.spec.samples, "variables", None)
+        else 1,
         id=uuid.uuid4().hex,
         name=system.name,
         fingerprint=fingerprint(system),
@@ -79,7 +86,7 @@ def plan_job(job: Job, placement: Placement) -> Plan:
         sample_digest=DrawnSamples(sampler, options.quad).probe(),
         provenance=provenance() | {"job": str(job.path.resolve())},
     )
-    samples = DrawnSamples(sampler, options.quad, manifest.event_columns)
+    samples = DrawnSamples(sampler, exact, manifest.event_columns)
     return Plan(manifest, attachments, samples, system, cluster)
 
 

@@ -102,4 +102,4 @@ class Picture(NamedTuple):
 
 
 def is_adaptive(grid: Grid) -> bool:
-    return bool(grid._samples.kind == "adaptive")
+    return bool(grid.spec.kind == "adaptive")

@@ -148,21 +148,21 @@ def _adaptive_space(grid: Grid, interpolator: Piecewise) -> Space:
     """Its ``samples`` are the centres of the cells, in their order."""
     if not interpolator.leaves:
         raise nothing_computed(grid)
-    domain, middle = interpolator.domain, np.full((1, len(grid.axes)), 0.5)
+    middle = np.full((1, len(grid.axes)), 0.5)
     centres = np.concatenate([interpolator.within(cell, middle) for cell in range(len(interpolator.leaves))])
 
     def points(places: np.ndarray) -> np.ndarray:
-        return interpolator.embedding.points(places)
+        return interpolator.to_variables(places).high
 
     def ends(axis: int, places: np.ndarray) -> np.ndarray:
-        return domain.program.run(places)[[domain.patches[0].lower[axis], domain.patches[-1].upper[axis]]]
+        return interpolator.ends(axis, places)
 
     return Space(grid.axes, grid.variables, points, ends, centres)
 
 
 def _tensor_space(grid: Grid, interpolator: Tensor) -> Space:
     """An axis with a single node counts as a fixed variable."""
-    every = dict(zip(grid.axes, interpolator._nodes, strict=True))
+    every = dict(zip(grid.axes, interpolator.nodes, strict=True))
     nodes = {name: each for name, each in every.items() if len(each) > 1}
     if not nodes:
         raise _single_point(grid)
@@ -171,7 +171,7 @@ def _tensor_space(grid: Grid, interpolator: Tensor) -> Space:
     def points(places: np.ndarray) -> np.ndarray:
         whole = np.tile([each[0] for each in every.values()], (len(places), 1))
         whole[:, [name in nodes for name in every]] = places
-        return interpolator.embedding.points(whole)
+        return interpolator.to_variables(whole).high
 
     samples = np.stack([np.quantile(each, np.linspace(0, 1, 101)) for each in nodes.values()], axis=1)
     space = Space(list(nodes), grid.variables, points, lambda axis, _: ends[axis], samples)

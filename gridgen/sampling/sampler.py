@@ -31,5 +31,5 @@ def make_sampler(spec: SampleSpec, system: System, base: Path, exact: bool = Fal
     if isinstance(spec, LesHouchesSamples):
         return event_sampler(spec, system, base, exact)
     if isinstance(spec, AdaptiveSpec):
-        return AdaptiveSampler(spec, system, exact)
+        return AdaptiveSampler(spec, system)
     return TensorSampler(spec, system, exact)

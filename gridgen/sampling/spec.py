@@ -120,6 +120,8 @@ class BoxSamples(Samples):
 class GridSamples(Samples):
     kind: Literal["grid"]
     axes: Annotated[dict[str, GridAxis], Field(min_length=1)]
+    variables: dict[str, Number] = {}
+    """Variables as formulas in axes that have other names."""
 
 
 class EventSamples(Samples):

@@ -19,7 +19,7 @@ from gridgen.store.manifest import META, checked_manifest
 from gridgen.store.store import digest
 
 FORMAT = 2
-"""As with stores, only a grid that has the columns of events is written in format 2."""
+"""An export has the format of its store."""
 _MANIFEST = "manifest.json"
 _FORMAT_KEY = "gridgen_export_format"
 
@@ -28,7 +28,7 @@ def write_hdf5(source: Source, path: Path) -> None:
     """Data carry checksums, and so does HDF5's own structure from its version 1.10 on."""
     manifest, layout = source.manifest, source.results.layout
     with replacing(path) as draft, h5py.File(draft, "w", libver=("v110", "v110")) as file:
-        file.attrs.update({_FORMAT_KEY: FORMAT if manifest.event_columns else 1, "name": manifest.name})
+        file.attrs.update({_FORMAT_KEY: manifest.format, "name": manifest.name})
         for axis, labels in axis_labels(manifest).items():
             file.create_dataset(axis, data=labels, dtype="int32" if "order" in axis else h5py.string_dtype())
         documents = {name: source.attachment(name) for name in manifest.attachments}

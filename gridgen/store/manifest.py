@@ -18,7 +18,8 @@ from gridgen.store.table import Layout
 from gridgen.system.model import System
 
 FORMAT = 2
-"""Format 2 adds the columns of events. Other stores are written in format 1, which all releases read."""
+"""Format 2 adds the columns of events, formulas for the variables, and adaptive grids that reach their edges.
+Any other store is written in format 1, which all releases read."""
 META = "meta"
 MANIFEST = f"{META}/manifest.json"
 MANIFEST_COPY = f"{META}/manifest-copy.json"
@@ -52,6 +53,8 @@ class Addition(BaseModel):
     """Their copy, unless they follow from the job."""
     digest: str | None = None
     """Of the copied points."""
+    splits: tuple[int, ...] = ()
+    """For a refinement in format 2, the cells that it splits; see ``interpolation/cells.py``."""
     provenance: dict[str, Any] = {}
 
 

@@ -150,7 +150,7 @@ def test_unsound_files_are_refused(probe, tmp_path):
     cases = {data[:size]: DAMAGED for size in (0, 5, 24, 40, len(data) // 2, len(data) - 8, len(data) - 1)}
     cases |= {data + bytes(8): DAMAGED, data[:900] + bytes([data[900] ^ 1]) + data[901:]: DAMAGED}
     cases |= {
-        data[:8] + b"\2" + data[9:]: NEWER_FORMAT,
+        data[:8] + b"\3" + data[9:]: NEWER_FORMAT,
         (HERE / "tensor-format-1.h5").read_bytes(): WRONG_FORMAT,
     }
     for content, code in cases.items():

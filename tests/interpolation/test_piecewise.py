@@ -28,25 +28,24 @@ def test_the_box_reaches_eight_digits_across_its_threshold(box):
 
 
 def test_an_output_matches_its_closed_form_up_to_the_threshold(box):
-    distance = np.geomspace(2e-5, 2.9, 200)
-    s = np.concatenate([4 - distance, 4 + distance])
-    beta = np.sqrt(1 - 4 / (s + 1e-200j))
+    distance = np.geomspace(1e-15, 2.9, 200)
+    s = np.concatenate([4 - distance, [4], 4 + distance])
+    beta = np.sqrt((s - 4 + 1e-200j) / s)
     expected = 2 - beta * np.log((beta + 1) / (beta - 1))
     values, errors = box.interpolate({"s": s, "t": -s / 3}).output("I_1010", 0)
     assert (np.abs(values - expected) <= errors + 1e-14).all() and errors.max() < 1e-7
 
 
 def test_estimates_hold_towards_every_edge_and_corner(box):
-    drawn = uniform(2000, a=(-7, 0), b=(-7, 0))
+    drawn = uniform(2000, a=(-14, 0), b=(-14, 0))
     s = 4 + np.resize([1, -1], 2000) * 10 ** drawn["a"]
     share = np.abs(np.resize([0, 0, 1, 1], 2000) - 10 ** drawn["b"] / 2)
     found = checked(box, {"s": s, "t": -s * share})
-    assert (found.status[(drawn["a"] > -4.9) & (drawn["b"] > -5.6)] <= Status.TOLERANCE_MISSED).all()
-    assert (found.status[drawn["a"] < -5.6] == Status.OUTSIDE_GRID).all()
+    assert not found.status.any()
 
 
 def test_points_off_the_domain_have_no_numbers(box):
-    points = [(0.99, -0.5), (16.01, -1), (5, 0.01), (5, -5.01), (4, -1), (5 - 1e-30j, -1), (1e300, -1e300)]
+    points = [(0.99, -0.5), (16.01, -1), (5, 0.01), (5, -5.01), (5, 1e-12), (5 - 1e-30j, -1), (1e300, -1e300)]
     found = box.interpolate([*points, (np.nan, -1), (5, np.inf), (1, -0.5), (16, -3)])
     assert found.status.tolist() == [Status.OUTSIDE_GRID] * 7 + [Status.NON_FINITE_INPUT] * 2 + [0, 0]
     assert np.isnan(found.output_values[:9]).all() and np.isnan(found.values[:9]).all()
@@ -55,9 +54,7 @@ def test_points_off_the_domain_have_no_numbers(box):
 
 def test_edges_follow_a_curved_threshold(curved):
     assert not checked(curved, uniform(2000, s=(7, 10), m2=1.0, M2=(2, 4))).status.any()
-    points = around_threshold(1000)
-    far = np.abs(points["s"] - (1 + np.sqrt(points["M2"])) ** 2) > 1e-4
-    assert not checked(curved, points).status[far].any()
+    assert not checked(curved, around_threshold(1000)).status.any()
 
 
 def test_a_tolerance_falls_back_on_transport(curved):
@@ -133,7 +130,21 @@ def test_refinement_resumes_on_a_cluster_to_the_same_bits(tmp_path):
         ('axes = { M2 = [1, 9], s = [0, "sqrt(M2 - 2)"] }\nfixed = { m2 = 1 }', "undefined"),
         ("axes = { s = [1, 1] }\nfixed = { m2 = 1, M2 = 1 }", "empty"),
         ("axes = { s = [1, 2] }\nfixed = { m2 = 1 }", "no value is given for M2"),
-        ('axes = { E = [1, 2] }\nfixed = { m2 = 1, M2 = 1 }\nvariables = { s = "E^2" }', "linear"),
+        ("axes = { E = [1, 2] }\nfixed = { m2 = 1, M2 = 1 }", r"formulas under \[samples.variables"),
+        *(
+            (
+                f"axes = {{ E = [-1, 30] }}\nfixed = {{ m2 = 1, M2 = 1 }}\nvariables = {{ {formulas} }}",
+                message,
+            )
+            for formulas, message in [
+                ('s = "sqrt(E)"', "variables.s: it is undefined at E = -"),
+                ('s = "sqrt(E + I)"', "complex function"),
+                ('s = "atan(E)"', "atan of an axis is unknown"),
+                ('s = "cos(E)"', "radians"),
+                ('s = "E + a", a = "s"', "leads back to itself"),
+                ('s = "E", S = "E^2"', "variables.S: name one of"),
+            ]
+        ),
         (
             'axes = { a = [1, 2], b = [1, 2] }\nfixed = { m2 = 1, M2 = 1 }\nvariables = { s = "a + b" }',
             "apart",

@@ -12,7 +12,7 @@ from gridgen.cli.info.facts import Facts, numbered_variants, spans_of
 from gridgen.errors import InputError
 from gridgen.interpolation.regions import ranges_of
 from gridgen.point_status import Status
-from gridgen.sampling.grids.register_code import Program
+from gridgen.sampling.grids.register_code import Arithmetic, Program, widened
 from gridgen.store.checked_json import DamagedError
 from gridgen.system.phrases import counted
 
@@ -98,7 +98,7 @@ def _tensor_places(facts: Facts, axes: int, arrays: list[np.ndarray]) -> np.ndar
 
 def _adaptive_places(facts: Facts, axes: int, arrays: list[np.ndarray]) -> np.ndarray:
     """Points [point, axis] over the rim of an adaptive grid of format 1. Its cells are added to the facts."""
-    program = Program(arrays[0].view("<f8"), arrays[1].view("<i8").reshape(-1, 4))
+    registers, code = widened(arrays[0].view("<f8")), arrays[1].view("<i8").reshape(-1, 4)
     patches, status = arrays[2].view("<i8").reshape(-1, axes, 3), arrays[6]
     facts.contents = (
         f"an adaptive grid of {counted(len(status), 'cell')}, of which "
@@ -111,6 +111,7 @@ def _adaptive_places(facts: Facts, axes: int, arrays: list[np.ndarray]) -> np.nd
     steps = [np.linspace(0, 1, _STEPS)] * (axes - 1) + [np.array([0.0, 1.0])]
     places = np.array(list(itertools.product(*steps)))
     for axis in range(axes):
-        lower, upper = program.run(places)[[patches[0, axis, 0], patches[-1, axis, 1]]]
+        program = Program(registers, code, np.array([patches[0, axis, 0], patches[-1, axis, 1]]))
+        lower, upper = program.run(widened(places), Arithmetic.DOUBLE)[..., 0]
         places[:, axis] = lower + (upper - lower) * places[:, axis]
     return places

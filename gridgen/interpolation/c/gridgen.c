@@ -1,15 +1,20 @@
 /* The public functions, but for opening and closing. */
 #include <math.h>
+#include <stdlib.h>
 #include <string.h>
 
+#include "gridgen_chart.h"
 #include "gridgen_internal.h"
+
+static const double AGREEMENT = 10; /* as in tolerance.py */
 
 const char *gridgen_message(int code) {
     switch (code) {
     case GRIDGEN_OK: return "No error.";
     case GRIDGEN_TOLERANCE_MISSED: return "The values hold within their errors, which exceed the tolerance.";
+    case GRIDGEN_DIVERGENT: return "The point lies on a singularity. Columns without a finite limit are NaN.";
     case GRIDGEN_NON_FINITE_INPUT: return "A coordinate is NaN or infinite. Correct the point.";
-    case GRIDGEN_OUTSIDE_GRID: return "The point lies outside the grid, or too close to a threshold.";
+    case GRIDGEN_OUTSIDE_GRID: return "The point lies outside the grid, or in a hole that 'gridgen info' lists.";
     case GRIDGEN_FAILED_SAMPLES: return "Samples near the point failed or are missing. Complete the grid.";
     case GRIDGEN_CANNOT_READ: return "The file cannot be read. Check its path and permissions.";
     case GRIDGEN_WRONG_FORMAT:
@@ -82,8 +87,8 @@ int gridgen_side(const gridgen_grid *grid, int64_t surface, const double *x) {
     double value = 0, size = 0;
     for (int64_t t = grid->surface_first[surface]; t < grid->surface_first[surface + 1]; t++) {
         double term = grid->surface_coefficient[t];
-        for (int64_t axis = 0; axis < grid->axes; axis++)
-            for (int64_t n = grid->surface_power[t * grid->axes + axis]; n > 0; n--) term *= x[axis];
+        for (int64_t g = 0; g < grid->generators; g++)
+            for (int64_t n = grid->surface_power[t * grid->generators + g]; n > 0; n--) term *= x[g];
         value += term, size += fabs(term);
     }
     return fabs(value) <= ROUNDING * size ? 0 : value > 0 ? 1 : -1;
@@ -96,15 +101,52 @@ static int all_finite(const double *numbers, int64_t count) {
 }
 
 static int finish(const gridgen_grid *grid, int code, double *values, double *errors) {
-    if (code != GRIDGEN_OK && code != GRIDGEN_TOLERANCE_MISSED)
+    if (code < GRIDGEN_OK || code > GRIDGEN_DIVERGENT)
         for (int64_t c = 0; c < grid->columns; c++) values[2 * c] = values[2 * c + 1] = errors[c] = NAN;
     return code;
+}
+
+/* Widen the errors to the values at the point's twin, as piecewise.py does, and return the status of both. */
+static int with_twin(const gridgen_grid *grid, place *at, const double *x, int code, double *values, double *errors) {
+    double *twin = malloc(3 * (size_t)grid->columns * sizeof *twin);
+    if (!twin) return GRIDGEN_NO_MEMORY;
+    double *twin_errors = twin + 2 * grid->columns;
+    const int other = gridgen_on_cells(grid, at->patch[1], at->unit[1], x, twin, twin_errors);
+    code = other < GRIDGEN_OK || other > code ? other : code;
+    for (int64_t c = 0; code >= GRIDGEN_OK && code <= GRIDGEN_DIVERGENT && c < grid->columns; c++) {
+        const double distance = hypot(values[2 * c] - twin[2 * c], values[2 * c + 1] - twin[2 * c + 1]);
+        const int jumps = at->twin == ACROSS_EDGE && isgreater(distance, AGREEMENT * (errors[c] + twin_errors[c]));
+        errors[c] = jumps ? NAN : errors[c] + 2 * distance;
+        if (isnan(errors[c])) values[2 * c] = values[2 * c + 1] = NAN, code = GRIDGEN_DIVERGENT;
+    }
+    free(twin);
+    return code;
+}
+
+/* Interpolate in format 2 at a point that is given for one of the routes. */
+static int on_chart(const gridgen_grid *grid, int route, const double *point, double *values, double *errors) {
+    const int64_t size = placing_room(grid);
+    quad stack[ON_STACK / 2], *room = size <= ON_STACK / 2 ? stack : malloc((size_t)size * sizeof *room);
+    if (!room) return finish(grid, GRIDGEN_NO_MEMORY, values, errors);
+    place at;
+    double x[MAX_GENERATORS];
+    int code = find_place(grid, route, point, room, &at, x) ? GRIDGEN_OK : GRIDGEN_OUTSIDE_GRID;
+    if (room != stack) free(room);
+    if (code == GRIDGEN_OK && grid->kind == TENSOR) {
+        code = gridgen_on_tensor(grid, x, values, errors);
+    } else if (code == GRIDGEN_OK) {
+        code = gridgen_on_cells(grid, at.patch[0], at.unit[0], x, values, errors);
+        if (at.twin != NO_TWIN && code >= GRIDGEN_OK && code <= GRIDGEN_DIVERGENT)
+            code = with_twin(grid, &at, x, code, values, errors);
+    }
+    return finish(grid, code, values, errors);
 }
 
 int gridgen_interpolate(const gridgen_grid *grid, const double *axes, double *values, double *errors) {
     if (!grid || !axes || !values || !errors) return GRIDGEN_BAD_ARGUMENT;
     if (!all_finite(axes, grid->axes)) return finish(grid, GRIDGEN_NON_FINITE_INPUT, values, errors);
-    int code = (grid->kind == TENSOR ? gridgen_on_tensor : gridgen_on_cells)(grid, axes, values, errors);
+    if (grid->format > 1) return on_chart(grid, FROM_AXES, axes, values, errors);
+    int code = (grid->kind == TENSOR ? gridgen_on_tensor : gridgen_within_margins)(grid, axes, values, errors);
     return finish(grid, code, values, errors);
 }
 
@@ -113,6 +155,7 @@ int gridgen_interpolate_variables(const gridgen_grid *grid, const double *variab
     if (!grid || !variables || !values || !errors) return GRIDGEN_BAD_ARGUMENT;
     const int64_t parts = 2 * grid->variables, width = grid->axes + 1;
     if (!all_finite(variables, parts)) return finish(grid, GRIDGEN_NON_FINITE_INPUT, values, errors);
+    if (grid->format > 1) return on_chart(grid, FROM_VARIABLES, variables, values, errors);
     double x[MAX_AXES] = {0};
     for (int64_t axis = 0; axis < grid->axes; axis++)
         for (int64_t k = 0; k < parts; k++)

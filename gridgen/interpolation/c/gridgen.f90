@@ -8,7 +8,7 @@ module gridgen
   integer, parameter, public :: GRIDGEN_OK = 0, GRIDGEN_TOLERANCE_MISSED = 1, GRIDGEN_NON_FINITE_INPUT = 4, &
     GRIDGEN_OUTSIDE_GRID = 8, GRIDGEN_FAILED_SAMPLES = 9, GRIDGEN_CANNOT_READ = -1, GRIDGEN_WRONG_FORMAT = -2, &
     GRIDGEN_DAMAGED = -3, GRIDGEN_NEWER_FORMAT = -4, GRIDGEN_NO_MEMORY = -5, GRIDGEN_BAD_ARGUMENT = -6, &
-    GRIDGEN_NO_SUCH_COLUMN = -7
+    GRIDGEN_NO_SUCH_COLUMN = -7, GRIDGEN_DIVERGENT = 2
 
   type :: gridgen_grid
     type(c_ptr) :: handle = c_null_ptr ! what the functions of gridgen.h take

@@ -14,7 +14,8 @@ extern "C" {
 /* What became of a point, numbered like gridgen.Status; and, below zero, what went wrong in a call. */
 enum gridgen_code {
     GRIDGEN_OK = 0,
-    GRIDGEN_TOLERANCE_MISSED = 1, /* the values hold within their errors; above this they are NaN */
+    GRIDGEN_TOLERANCE_MISSED = 1, /* the values hold within their errors */
+    GRIDGEN_DIVERGENT = 2,        /* Status.SINGULAR: the columns without a limit are NaN; above this all are */
     GRIDGEN_NON_FINITE_INPUT = 4,
     GRIDGEN_OUTSIDE_GRID = 8,
     GRIDGEN_FAILED_SAMPLES = 9,
@@ -56,7 +57,7 @@ int gridgen_column(const gridgen_grid *grid, const char *name, int order, int va
 int gridgen_interpolate(const gridgen_grid *grid, const double *axes, double *values, double *errors);
 
 /* The same at a point given by the real and imaginary part of each variable of the system. It is outside
- * the grid unless it agrees with the variables that the job fixed. */
+ * the grid unless some axes lead to it, so it must agree with the variables that the job fixed. */
 int gridgen_interpolate_variables(const gridgen_grid *grid, const double *variables, double *values,
                                   double *errors);
 

@@ -5,8 +5,7 @@
 
 #include "gridgen_internal.h"
 
-enum { LOWER = 1, UPPER = 2, ON_STACK = 2048 };
-
+/* A step of the register code of format 1. */
 static double apply(int64_t operation, double x, double y) {
     switch (operation) {
     case ADD: return x + y;
@@ -21,7 +20,7 @@ static double apply(int64_t operation, double x, double y) {
     }
 }
 
-/* Whether the point lies in a patch, and if so its unit coordinates. */
+/* Whether the point lies in a patch of format 1, and if so its unit coordinates. */
 static int enter(const gridgen_grid *grid, int64_t patch, const double *registers, double *unit) {
     for (int64_t axis = 0; axis < grid->axes; axis++) {
         const int64_t *edges = grid->adaptive.patches + 3 * (patch * grid->axes + axis), grading = edges[2];
@@ -39,23 +38,21 @@ static int enter(const gridgen_grid *grid, int64_t patch, const double *register
     return 1;
 }
 
-/* The leaf of the tree that holds the point, or -1; and the point's place in it from -1 to 1. */
-static int64_t locate(const gridgen_grid *grid, const double *x, double *registers, double *local) {
+/* The leaf of the tree that holds the coordinates in a patch, which become those in the leaf, from -1 to 1. */
+static int64_t locate(const gridgen_grid *grid, int64_t node, double *local) {
     const atlas *map = &grid->adaptive;
-    memcpy(registers, map->registers, (size_t)map->register_count * sizeof *registers);
-    memcpy(registers, x, (size_t)grid->axes * sizeof *registers);
-    for (const int64_t *step = map->code; step < map->code + 4 * map->steps; step += 4)
-        registers[step[1]] = apply(step[0], registers[step[2]], registers[step[3]]);
-    int64_t node = 0;
-    while (node < map->patch_count && !enter(grid, node, registers, local)) node++;
-    if (node == map->patch_count) return -1;
     while (map->branches[2 * node] >= 0) {
         const int64_t axis = map->branches[2 * node], child = map->branches[2 * node + 1];
         node = child + (local[axis] > map->bounds[2 * (child * grid->axes + axis) + 1]);
     }
     for (int64_t axis = 0; axis < grid->axes; axis++) {
         const double *bounds = map->bounds + 2 * (node * grid->axes + axis);
-        local[axis] = (2 * local[axis] - (bounds[0] + bounds[1])) / (bounds[1] - bounds[0]);
+        if (isinf(bounds[0]))
+            local[axis] = 2 * exp((local[axis] - bounds[1]) / 2) - 1;
+        else if (isinf(bounds[1]))
+            local[axis] = 1 - 2 * exp((bounds[0] - local[axis]) / 2);
+        else
+            local[axis] = (2 * local[axis] - (bounds[0] + bounds[1])) / (bounds[1] - bounds[0]);
     }
     return node;
 }
@@ -84,32 +81,43 @@ static void sum_series(const atlas *map, int64_t cell, const double *basis, doub
     }
 }
 
-static int at_point(const gridgen_grid *grid, const double *x, double *scratch, double *values, double *errors) {
+static double *take(int64_t size, double *stack) {
+    return size <= ON_STACK ? stack : malloc((size_t)size * sizeof *stack);
+}
+
+int gridgen_on_cells(const gridgen_grid *grid, int64_t patch, double *unit, const double *x, double *values,
+                     double *errors) {
     const atlas *map = &grid->adaptive;
-    double local[MAX_AXES];
-    const int64_t node = locate(grid, x, scratch, local);
-    if (node < 0) return GRIDGEN_OUTSIDE_GRID;
-    const int64_t cell = map->branches[2 * node + 1];
+    const int64_t cell = map->branches[2 * locate(grid, patch, unit) + 1];
     if (cell < 0) return GRIDGEN_FAILED_SAMPLES;
-    if (map->status[cell] > GRIDGEN_TOLERANCE_MISSED) return map->status[cell];
-    for (int64_t surface = 0; surface < grid->surfaces; surface++) {
-        const int wanted = map->sides[cell * grid->surfaces + surface];
-        if (wanted && gridgen_side(grid, surface, x) != wanted) return GRIDGEN_OUTSIDE_GRID;
-    }
-    expand(grid, local, scratch);
-    double *lanes = scratch + map->terms;
-    sum_series(map, cell, scratch, lanes);
+    if (map->status[cell] > GRIDGEN_DIVERGENT) return map->status[cell];
+    const int8_t *sides = map->sides + cell * map->side_count;
+    for (int64_t surface = 0; surface < grid->surfaces; surface++)
+        if (sides[surface] && gridgen_side(grid, surface, x) != sides[surface]) return GRIDGEN_OUTSIDE_GRID;
+    for (int64_t k = grid->surfaces; k < map->side_count; k++)
+        if (sides[k] && sides[k] * unit[k - grid->surfaces] > cos(acos(0) / (double)map->nodes))
+            return GRIDGEN_OUTSIDE_GRID;
+    double stack[ON_STACK], *basis = take(map->terms + map->most_lanes, stack);
+    if (!basis) return GRIDGEN_NO_MEMORY;
+    double *lanes = basis + map->terms;
+    expand(grid, unit, basis);
+    sum_series(map, cell, basis, lanes);
     for (int64_t k = 0; k < 2 * grid->columns; k++) values[k] = lanes[map->lane[cell * 2 * grid->columns + k]];
     memcpy(errors, map->errors + cell * grid->columns, (size_t)grid->columns * sizeof *errors);
+    if (basis != stack) free(basis);
     return map->status[cell];
 }
 
-int gridgen_on_cells(const gridgen_grid *grid, const double *x, double *values, double *errors) {
+int gridgen_within_margins(const gridgen_grid *grid, const double *x, double *values, double *errors) {
     const atlas *map = &grid->adaptive;
-    const int64_t size = map->terms + map->most_lanes + map->register_count;
-    double stack[ON_STACK], *scratch = size <= ON_STACK ? stack : malloc((size_t)size * sizeof *scratch);
-    if (!scratch) return GRIDGEN_NO_MEMORY;
-    const int code = at_point(grid, x, scratch, values, errors);
-    if (scratch != stack) free(scratch);
-    return code;
+    double stack[ON_STACK], unit[MAX_AXES], *registers = take(map->register_count, stack);
+    if (!registers) return GRIDGEN_NO_MEMORY;
+    memcpy(registers, map->registers, (size_t)map->register_count * sizeof *registers);
+    memcpy(registers, x, (size_t)grid->axes * sizeof *registers);
+    for (const int64_t *step = map->code; step < map->code + 4 * map->steps; step += 4)
+        registers[step[1]] = apply(step[0], registers[step[2]], registers[step[3]]);
+    int64_t patch = 0;
+    while (patch < map->patch_count && !enter(grid, patch, registers, unit)) patch++;
+    if (registers != stack) free(registers);
+    return patch < map->patch_count ? gridgen_on_cells(grid, patch, unit, x, values, errors) : GRIDGEN_OUTSIDE_GRID;
 }

@@ -2,7 +2,7 @@
 #include "gridgen_internal.h"
 #include "gridgen_reader.h"
 
-enum { FORMAT = 1, MAX_POWER = 4096 };
+enum { FORMAT = 2, MAX_POWER = 4096 };
 
 static void indices_below(reader *in, const int32_t *indices, int64_t count, int64_t limit) {
     for (int64_t i = 0; i < count && in->sound; i++) require(in, indices[i] >= 0 && indices[i] < limit);
@@ -15,6 +15,41 @@ static int64_t last_offset(reader *in, const int64_t *offsets, int64_t count) {
     return in->sound ? offsets[count - 1] : 0;
 }
 
+/* Register code, with so many steps. */
+static const int64_t *read_code(reader *in, int64_t registers, int64_t *steps) {
+    const int64_t *code = array(in, ANY, 4 * WORD);
+    *steps = in->rows;
+    for (int k = 0; k < 4 && in->sound; k++) within(in, code + k, *steps, 4, 0, k ? registers : ASIN + 1);
+    return code;
+}
+
+static const int64_t *read_patches(reader *in, int64_t axes, int64_t registers, int64_t *count) {
+    const int64_t *patches = array(in, ANY, 3 * axes * WORD);
+    *count = in->rows;
+    for (int k = 0; k < 3 && in->sound; k++) within(in, patches + k, *count * axes, 3, 0, k < 2 ? registers : 4);
+    return patches;
+}
+
+static void read_chart(reader *in, gridgen_grid *grid) {
+    chart *map = &grid->chart;
+    const int64_t inputs = grid->axes + 2 * grid->variables;
+    int64_t steps;
+    map->registers = array(in, ANY, sizeof(quad));
+    map->register_count = in->rows;
+    require(in, map->register_count >= grid->axes);
+    map->code = read_code(in, map->register_count, &steps);
+    map->sections = array(in, SECTIONS + 1, WORD);
+    require(in, last_offset(in, map->sections, in->rows) == steps);
+    map->inputs = array(in, inputs, INPUT_COLUMNS * WORD);
+    for (int k = 0; k < IS_READ && in->sound; k++)
+        within(in, map->inputs + k, inputs, INPUT_COLUMNS, 0, map->register_count);
+    map->generators = array(in, ANY, WORD);
+    grid->generators = in->rows;
+    if (require(in, grid->generators >= grid->axes && grid->generators <= MAX_GENERATORS))
+        within(in, map->generators, grid->generators, 1, 0, map->register_count);
+    map->patches = read_patches(in, grid->axes, map->register_count, &map->patch_count);
+}
+
 static void read_common(reader *in, gridgen_grid *grid) {
     const int64_t *shape = array(in, 5, WORD);
     if (!within(in, shape, 4, 1, 1, INT32_MAX / 64) || !require(in, shape[2] <= MAX_AXES)) return;
@@ -22,14 +57,19 @@ static void read_common(reader *in, gridgen_grid *grid) {
     grid->adaptive.nodes = shape[4];
     grid->names = names(in, grid->variables + grid->axes + grid->columns);
     grid->labels = array(in, grid->columns, 2 * WORD);
-    grid->matrix = array(in, 2 * grid->variables, (grid->axes + 1) * WORD);
-    grid->inverse = array(in, grid->axes, 2 * grid->variables * WORD);
+    if (grid->format > 1) {
+        read_chart(in, grid);
+    } else {
+        grid->generators = grid->axes;
+        grid->matrix = array(in, 2 * grid->variables, (grid->axes + 1) * WORD);
+        grid->inverse = array(in, grid->axes, 2 * grid->variables * WORD);
+    }
     grid->surface_first = array(in, ANY, WORD);
     grid->surfaces = in->rows - 1;
     int64_t terms = last_offset(in, grid->surface_first, in->rows);
     grid->surface_coefficient = array(in, terms, WORD);
-    grid->surface_power = array(in, terms, grid->axes * WORD);
-    if (in->sound) within(in, grid->surface_power, terms * grid->axes, 1, 0, MAX_POWER);
+    grid->surface_power = array(in, terms, grid->generators * WORD);
+    if (in->sound) within(in, grid->surface_power, terms * grid->generators, 1, 0, MAX_POWER);
 }
 
 static void read_tensor(reader *in, gridgen_grid *grid) {
@@ -59,7 +99,8 @@ static void read_series(reader *in, gridgen_grid *grid, int64_t tree_size) {
         int64_t axis = map->branches[2 * node], child = map->branches[2 * node + 1];
         require(in, axis < 0 ? child < cells : axis < grid->axes && child > node && child < tree_size - 1);
     }
-    map->sides = array(in, cells, grid->surfaces);
+    map->side_count = grid->surfaces + (grid->format > 1 ? grid->axes : 0);
+    map->sides = array(in, cells, map->side_count);
     map->errors = array(in, cells, grid->columns * WORD);
     map->lane = array(in, cells, 2 * grid->columns * (int64_t)sizeof(int32_t));
     map->first_group = array(in, cells + 1, WORD);
@@ -82,18 +123,15 @@ static void read_adaptive(reader *in, gridgen_grid *grid) {
     if (!require(in, map->nodes >= 2 && map->nodes <= 64 && grid->axes <= 4)) return;
     map->terms = 1;
     for (int64_t axis = 0; axis < grid->axes; axis++) map->terms *= map->nodes;
-    map->registers = array(in, ANY, WORD);
-    map->register_count = in->rows;
-    require(in, map->register_count >= grid->axes);
-    map->code = array(in, ANY, 4 * WORD);
-    map->steps = in->rows;
-    for (int k = 0; k < 4 && in->sound; k++)
-        within(in, map->code + k, map->steps, 4, 0, k ? map->register_count : LOG + 1);
-    map->patches = array(in, ANY, 3 * grid->axes * WORD);
-    map->patch_count = in->rows;
-    for (int k = 0; k < 3 && in->sound; k++)
-        within(in, map->patches + k, map->patch_count * grid->axes, 3, 0, k < 2 ? map->register_count : 4);
-    map->spans = array(in, 4, 2 * WORD);
+    map->patch_count = grid->chart.patch_count;
+    if (grid->format < 2) {
+        map->registers = array(in, ANY, WORD);
+        map->register_count = in->rows;
+        require(in, map->register_count >= grid->axes);
+        map->code = read_code(in, map->register_count, &map->steps);
+        map->patches = read_patches(in, grid->axes, map->register_count, &map->patch_count);
+        map->spans = array(in, 4, 2 * WORD);
+    }
     map->branches = array(in, ANY, 2 * WORD);
     int64_t tree_size = in->rows;
     require(in, tree_size >= map->patch_count);
@@ -105,6 +143,7 @@ static int load(const char *path, gridgen_grid *grid) {
     reader in;
     const int code = read_file(path, "GRIDGENC", FORMAT, &grid->file, &in);
     if (code != GRIDGEN_OK) return code;
+    grid->format = (int64_t)word_at(aligned(grid->file) + WORD);
     read_common(&in, grid);
     if (require(&in, grid->kind == TENSOR || grid->kind == ADAPTIVE))
         (grid->kind == TENSOR ? read_tensor : read_adaptive)(&in, grid);

@@ -71,11 +71,12 @@ def refine_once(store: Store, seen: Seen | None = None) -> None:
     """Append the samples that a finished round of an adaptive grid calls for, or declare it finished."""
     from gridgen.jobs.lifecycle.refinement import refine
 
-    points = refine(store, seen)
-    if points is None or not len(points.high):
+    if (found := refine(store, seen)) is None:
         store.update(growing=False)
     else:
-        _append(store, _system(store), StoredSampler(points), "refinement", once=False)
+        _append(
+            store, _system(store), StoredSampler(found.points), "refinement", once=False, splits=found.splits
+        )
 
 
 def add_redo(store: Store, changes: dict[str, Any]) -> None:
@@ -96,7 +97,9 @@ def add_redo(store: Store, changes: dict[str, Any]) -> None:
         raise InputError(f"{store.location} was computed with just these settings. Give others.")
 
 
-def _append(store: Store, system: System, sampler: Sampler, source: str, once: bool) -> None:
+def _append(
+    store: Store, system: System, sampler: Sampler, source: str, once: bool, splits: tuple[int, ...] = ()
+) -> None:
     manifest, quad = store.manifest, _is_quad(store)
     samples = DrawnSamples(sampler, quad, manifest.event_columns, file=len(manifest.intakes))
     mark = digest(np.ascontiguousarray(sampler.points(0, sampler.count).high).data)
@@ -109,7 +112,7 @@ def _append(store: Store, system: System, sampler: Sampler, source: str, once: b
     shapes = point_shapes(system, quad, manifest.event_columns, len(manifest.weight_names))
     layout = sample_layout(shapes, samples.count, len(manifest.additions) + 1)
     addition = Addition(
-        rows=samples.count, source=source, samples=layout, digest=mark, provenance=provenance()
+        rows=samples.count, source=source, samples=layout, digest=mark, splits=splits, provenance=provenance()
     )
     store.append(addition, samples.columns, sampler.intake)
 

@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
+from typing import NamedTuple
 
-import numpy as np
-
+from gridgen.interpolation.cells import encode_split
 from gridgen.interpolation.grid import Grid
 from gridgen.interpolation.piecewise import Leaf, Piecewise
 from gridgen.point_status import Status
-from gridgen.sampling.grids.adaptive import Cell, cell_points
+from gridgen.sampling.grids.cell import Cell
 from gridgen.sampling.points import Points
 from gridgen.store.store import Store
 
@@ -24,7 +23,13 @@ Seen = Callable[[Piecewise, list[Leaf]], None]
 """Called with a grid and all its leaves when a round is finished. The leaves lack their coefficients."""
 
 
-def refine(store: Store, seen: Seen | None = None) -> Points | None:
+class Round(NamedTuple):
+    points: Points
+    splits: tuple[int, ...]
+    """What the manifest records of them; nothing in format 1."""
+
+
+def refine(store: Store, seen: Seen | None = None) -> Round | None:
     """The points to append to a store whose chunks are all done, or None if it is finished.
 
     Where ``max_points`` does not allow for every split, the largest cells come first.
@@ -36,12 +41,15 @@ def refine(store: Store, seen: Seen | None = None) -> Points | None:
     if seen is not None:
         seen(grid, leaves)
     new: list[Cell] = []
-    for index in sorted(range(len(grid.leaves)), key=lambda i: -math.prod(_widths(grid.leaves[i]))):
-        axes = _axes_to_split(grid.leaves[index], leaves[index])
+    splits = []
+    for index in sorted(range(len(grid.leaves)), key=lambda i: -grid.domain.weight(grid.leaves[i])):
+        axes = _axes_to_split(grid, grid.leaves[index], leaves[index])
         if axes and 2 ** len(axes) <= room - len(new):
             new += grid.leaves[index].split(axes)
-    exact = "points_low" in store.manifest.results.columns
-    return cell_points(grid.domain, new, grid.nodes, exact) if new else None
+            splits.append(encode_split(int(grid.first_rows[index]) // grid.size, axes))
+    if not new:
+        return None
+    return Round(grid.domain.cell_points(new, grid.nodes), tuple(splits) if store.manifest.format > 1 else ())
 
 
 def _without_series(leaf: Leaf) -> Leaf:
@@ -49,12 +57,14 @@ def _without_series(leaf: Leaf) -> Leaf:
     return leaf._replace(fit=leaf.fit._replace(coefficients=leaf.fit.coefficients[:0].copy()))
 
 
-def _axes_to_split(cell: Cell, leaf: Leaf) -> list[int]:
+def _axes_to_split(grid: Piecewise, cell: Cell, leaf: Leaf) -> list[int]:
     depth = _ALONG_SURFACES[len(cell.lower)] if leaf.exposed else DEEPEST
     if leaf.fit.status == Status.FAILED_SAMPLES:
         depth = min(depth, _AROUND_FAILURES)
-    return [axis for axis in leaf.fit.rough if _widths(cell)[axis] > max(2.0**-depth, leaf.finest[axis])]
-
-
-def _widths(cell: Cell) -> np.ndarray:
-    return np.subtract(cell.upper, cell.lower)
+    axes = [axis for axis in leaf.fit.rough if leaf.limits.widths[axis] > 2.0**-depth]
+    # In a cusp, each of two rims may have room for a split when both together have not.
+    while len(rims := [axis for axis in axes if leaf.limits.rims[axis]]) > 1:
+        if all(grid.domain.resolves(part, grid.nodes) for part in cell.split(rims)):
+            break
+        axes.remove(rims[-1])
+    return axes

@@ -32,7 +32,7 @@ from gridgen.jobs.spec import RunOptions
 from gridgen.sampling.sampler import make_sampler
 from gridgen.store.claim import claim
 from gridgen.store.folder import Folder, Location, open_folder
-from gridgen.store.manifest import Manifest, point_shapes, result_layout, result_shapes, sample_layout
+from gridgen.store.manifest import FORMAT, Manifest, point_shapes, result_layout, result_shapes, sample_layout
 from gridgen.store.store import JOB, SYSTEM, Store, require_free
 from gridgen.system.codec import decode_system, encode_system, fingerprint
 from gridgen.system.model import System
@@ -143,14 +143,17 @@ def _plan(old: Store, system: System) -> tuple[Manifest, Samples]:
     options = RunOptions.model_validate(before.settings["run"])
     Evaluator(system, variants=before.variants, **options.for_evaluator())  # it refuses what cannot run
     kept = kept_system(system, options)
-    points = point_shapes(system, options.quad, before.event_columns, len(before.weight_names))
+    points = point_shapes(
+        system, options.quad or is_adaptive(spec), before.event_columns, len(before.weight_names)
+    )
     samples: Samples
     changes: dict[str, Any] = {}
     if is_adaptive(spec):
         sampler = make_sampler(spec, system, Path(), exact=options.quad)
-        samples = DrawnSamples(sampler, options.quad)
+        samples = DrawnSamples(sampler, quad=True)
         copy = sample_layout(points, samples.count) if needs_copy(spec, sampler) else None
         changes = {"additions": (), "growing": True, "samples": copy, "sample_digest": samples.probe()}
+        changes["format"] = FORMAT
     else:
         samples = StoredSamples(old, decode_system(old.attachment(SYSTEM)))
         StoredSamples(old, system)  # it refuses a system under which the job draws other samples

@@ -1,8 +1,12 @@
-"""The variables of a system as a linear function of a grid's real axes, and the way back."""
+"""The variables of a system as a linear function of a grid's real axes, and the way back, in double.
+
+Tensor grids in the system's own variables use this, and so do adaptive grids of format 1.
+``Chart`` takes any formulas.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -10,6 +14,7 @@ import flint
 import numpy as np
 
 from gridgen.errors import InputError
+from gridgen.sampling.grids.surfaces import Ratio, Surfaces, find_surfaces
 from gridgen.sampling.variables import Layout
 from gridgen.system.expressions.numbers import evaluate_constant, to_fmpq, to_fraction
 from gridgen.system.model import Exact, System
@@ -38,8 +43,8 @@ class Embedding:
         found = _parts(at(other))
         if np.any(np.abs(found - self.exact @ np.array([1, *other])) > _NONLINEAR * (1 + np.abs(found))):
             raise InputError(
-                "samples.variables: the variables must be linear in the axes. For a curved region, make the "
-                'range of an axis depend on earlier axes, as in t = ["-s", 0].'
+                "This grid can be interpolated only if its variants are linear in the axes. Use 'evaluate', "
+                "or run the job again as an adaptive grid."
             )
         self.matrix = self.exact.astype(float)
 
@@ -48,19 +53,7 @@ class Embedding:
         cls, system: System, axes: Sequence[str], fixed: Mapping[str, Any], formulas: Mapping[str, Any]
     ) -> Embedding:
         """Each variable is an axis, has axes NAME_re and NAME_im, is fixed, or is among the ``formulas``."""
-        for name in formulas:
-            if name not in system.variables or name in axes or name in fixed:
-                raise InputError(
-                    f"samples.variables.{name}: name one of the variables {', '.join(system.variables)} "
-                    "that is neither an axis nor fixed."
-                )
-        parts = {f"{name}{end}" for name in system.variables for end in ("", "_re", "_im")}
-        direct = [name for name in axes if name in parts or not formulas]
-        Layout(system, direct, {**fixed, **dict.fromkeys(formulas, 0)}, exact=False).require_all()
-        given = {
-            name: evaluate_constant(str(text), f"samples.fixed.{name}", system.constants)
-            for name, text in fixed.items()
-        }
+        given = fixed_values(system, axes, fixed, formulas)
 
         def at(coordinates: Sequence[Fraction]) -> list[Exact]:
             known = given | {name: Exact(x) for name, x in zip(axes, coordinates, strict=True)}
@@ -86,14 +79,20 @@ class Embedding:
 
         return Embedding(self.axes, at)
 
+    def surfaces(self, system: System, variants: Sequence[Mapping[str, Any]] | None) -> Surfaces:
+        """The surfaces of all the points that a grid computes for one sample."""
+        return find_surfaces(system, [self.varied(system, variant).ratios() for variant in variants or [{}]])
+
+    def ratios(self) -> list[Ratio]:
+        """The variables as polynomials in the axes."""
+        ring = flint.fmpq_mpoly_ctx.get([f"x{axis}" for axis in range(len(self.axes))], "lex")
+        terms = (ring.constant(1), *ring.gens())
+        parts = [sum(to_fmpq(c) * x for c, x in zip(row, terms, strict=True)) for row in self.exact]
+        return [Ratio(re, im, terms[0]) for re, im in zip(parts[::2], parts[1::2], strict=True)]
+
     def inverse(self) -> np.ndarray:
         """[axis, part]: ``axes = inverse @ (variables - matrix[:, 0])``; exact for plain variables."""
         slopes = flint.fmpq_mat([[to_fmpq(x) for x in row[1:]] for row in self.exact])
-        if slopes.rank() < len(self.axes):
-            raise InputError(
-                f"samples.axes: the variables do not tell {', '.join(self.axes)} apart. "
-                "Use each axis under [samples.variables], or remove it."
-            )
         solved = (slopes.transpose() * slopes).solve(slopes.transpose())
         return np.array([[float(to_fraction(x)) for x in row] for row in solved.tolist()])
 
@@ -103,6 +102,32 @@ class Embedding:
         for axis in range(len(self.axes)):
             parts += coordinates[:, axis, None] * self.matrix[:, axis + 1]
         return parts.view(complex)
+
+
+def fixed_values(
+    system: System, axes: Sequence[str], fixed: Mapping[str, Any], formulas: Collection[str]
+) -> dict[str, Exact]:
+    """The fixed variables, once it is sure that the job gives every variable exactly once."""
+    for name in formulas:
+        if name not in system.variables or name in axes or name in fixed:
+            raise InputError(
+                f"samples.variables.{name}: name one of the variables {', '.join(system.variables)} that is "
+                "neither an axis nor fixed, or an abbreviation that another formula uses."
+            )
+    parts = {f"{name}{end}" for name in system.variables for end in ("", "_re", "_im")}
+    direct = [name for name in axes if name in parts or not formulas]
+    try:
+        Layout(system, direct, {**fixed, **dict.fromkeys(formulas, 0)}, exact=False).require_all()
+    except InputError as error:
+        if set(axes) <= parts:
+            raise
+        raise InputError(
+            f'{error} For other axes, put formulas under [samples.variables], such as s = "E^2".'
+        ) from None
+    return {
+        name: evaluate_constant(str(text), f"samples.fixed.{name}", system.constants)
+        for name, text in fixed.items()
+    }
 
 
 def _parts(values: Sequence[Exact]) -> np.ndarray:

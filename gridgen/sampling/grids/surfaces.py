@@ -13,7 +13,6 @@ from typing import NamedTuple
 import flint
 import numpy as np
 
-from gridgen.sampling.grids.embedding import Embedding
 from gridgen.system.expressions.numbers import to_fmpq, to_fraction
 from gridgen.system.model import Exact, Polynomial, System
 
@@ -23,12 +22,20 @@ ON_SURFACE = 1e-14
 Complex = tuple[Polynomial, Polynomial]
 
 
+class Ratio(NamedTuple):
+    """(re + i im) / denominator, with real polynomials in the *generators*: axes and functions of them."""
+
+    re: Polynomial
+    im: Polynomial
+    denominator: Polynomial
+
+
 class SurfaceTable(NamedTuple):
-    """Surface i is the sum of ``coefficient * prod(axes ** power)`` over terms first[i] to first[i + 1]."""
+    """Surface i is the sum of ``coefficient * prod(generators ** power)`` over the terms from first[i] on."""
 
     first: np.ndarray
     coefficient: np.ndarray
-    power: np.ndarray  # [term, axis]
+    power: np.ndarray  # [term, generator]
 
     def relative(self, coordinates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """[point, surface]: the values, and the sums of the terms' sizes."""
@@ -39,7 +46,7 @@ class SurfaceTable(NamedTuple):
 
 
 class Surfaces(NamedTuple):
-    """Irreducible real polynomials in the axes."""
+    """Irreducible real polynomials in the generators."""
 
     singular: list[Polynomial]
     jumps: list[Polynomial]
@@ -50,20 +57,15 @@ class Surfaces(NamedTuple):
         return self.singular + self.jumps
 
 
-def find_surfaces(system: System, embeddings: Sequence[Embedding]) -> Surfaces:
-    """The surfaces of a system under any of some embeddings of the same axes."""
-    ring = flint.fmpq_mpoly_ctx.get([f"x{axis}" for axis in range(len(embeddings[0].axes))], "lex")
+def find_surfaces(system: System, maps: Sequence[Sequence[Ratio]]) -> Surfaces:
+    """The surfaces of a system under any of some maps, each of which gives its variables in the same ring."""
+    ring = maps[0][0].re.context()
     singular, jumps = [], []
-    for embedding in embeddings:
-        parts = [
-            sum(to_fmpq(c) * x for c, x in zip(row, (ring.constant(1), *ring.gens()), strict=True))
-            for row in embedding.exact
-        ]
-        variables = list(zip(parts[::2], parts[1::2], strict=True))
+    for variables in maps:
         factors = _substitute(system.factors, variables, system.ring_parameters)
         divisors = [re.gcd(im) for re, im in factors]
-        singular += divisors
-        jumps += [im for _, im in variables]
+        singular += divisors + [variable.denominator for variable in variables]
+        jumps += [variable.im for variable in variables]
         for root in system.roots:
             re, im = ring.constant(1), ring.constant(0)
             for index, power in root.radicand.powers:
@@ -80,31 +82,42 @@ def find_surfaces(system: System, embeddings: Sequence[Embedding]) -> Surfaces:
     return Surfaces(found, [jump for jump in _irreducible(jumps) if jump not in found])
 
 
-def tabulate_surfaces(surfaces: Sequence[Polynomial], axes: int) -> SurfaceTable:
-    terms = [term for surface in surfaces for term in scaled_terms(surface)]
+def tabulate_surfaces(surfaces: Sequence[Polynomial], generators: int) -> SurfaceTable:
+    """For polynomials in the first ``generators`` variables of their ring."""
+    terms = [term for surface in surfaces for term in surface.terms()]
     return SurfaceTable(
         first=np.cumsum([0, *map(len, surfaces)], dtype=np.int64),
-        coefficient=np.array([c for _, c in terms], float),
-        power=np.array([powers for powers, _ in terms], np.int64).reshape(-1, axes),
+        coefficient=np.array([float(to_fraction(c)) for _, c in terms], float),
+        power=np.array([[*map(int, powers[:generators])] for powers, _ in terms], np.int64).reshape(
+            -1, generators
+        ),
     )
 
 
-def scaled_terms(polynomial: Polynomial) -> list[tuple[tuple[int, ...], float]]:
-    return [(tuple(map(int, powers)), float(to_fraction(c))) for powers, c in polynomial.terms()]
-
-
 def _substitute(
-    factors: Sequence[Polynomial], variables: Sequence[Complex], parameters: Sequence[Exact]
+    factors: Sequence[Polynomial], variables: Sequence[Ratio], parameters: Sequence[Exact]
 ) -> list[Complex]:
-    """The real and imaginary parts of polynomials, by reduction modulo i^2 + 1."""
-    ring = variables[0][0].context()
+    """The real and imaginary parts of the numerators of polynomials, by reduction modulo i^2 + 1."""
+    ring = variables[0].re.context()
     wider = flint.fmpq_mpoly_ctx.get(["i", *ring.names()], "lex")
     i, *axes = wider.gens()
-    values = [re.compose(*axes, ctx=wider) + i * im.compose(*axes, ctx=wider) for re, im in variables]
+    values = [x.re.compose(*axes, ctx=wider) + i * x.im.compose(*axes, ctx=wider) for x in variables]
     values += [to_fmpq(value.re) + i * to_fmpq(value.im) for value in parameters]
+    if any(x.denominator != 1 for x in variables):
+        factors = [_homogeneous(factor, len(variables)) for factor in factors]
+        values += [x.denominator.compose(*axes, ctx=wider) for x in variables]
     reduced = (divmod(factor.compose(*values, ctx=wider) % (i * i + 1), i) for factor in factors)
     back = (ring.constant(0), *ring.gens())
     return [(re.compose(*back, ctx=ring), im.compose(*back, ctx=ring)) for im, re in reduced]
+
+
+def _homogeneous(polynomial: Polynomial, count: int) -> Polynomial:
+    """The numerator when each of the first ``count`` variables is divided by a further one."""
+    degrees = polynomial.degrees()
+    ring = flint.fmpq_mpoly_ctx.get([f"y{index}" for index in range(len(degrees) + count)], "lex")
+    return ring.from_dict(
+        {(*powers, *(degrees[k] - powers[k] for k in range(count))): c for powers, c in polynomial.terms()}
+    )
 
 
 def _irreducible(polynomials: Iterable[Polynomial]) -> list[Polynomial]:

@@ -9,12 +9,16 @@ from decimal import Context, Decimal, localcontext
 from fractions import Fraction
 from functools import cached_property, lru_cache
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from gridgen.double_double import split
 from gridgen.errors import InputError
 from gridgen.sampling.cuts import Cuts
+from gridgen.sampling.grids.chart import Chart, to_points
+from gridgen.sampling.grids.embedding import fixed_values
+from gridgen.sampling.grids.register_code import Arithmetic, Program, widened
 from gridgen.sampling.points import Points, Sampler
 from gridgen.sampling.spec import MAX_POINTS, GridAxis, GridSamples
 from gridgen.sampling.variables import Coordinate, Layout, check_scale, interval, real_number
@@ -27,6 +31,7 @@ _SHORT_AXIS = 2**14
 """The nodes of an axis up to this length are computed once and kept."""
 _TIE = 2.0**-50
 """Nodes often lie exactly on the edge of a cut; sides that agree to this are equal, however they round."""
+_PROBES, _INSIDE = 500, 1e-13
 _WORKING, _ROUNDED = Context(prec=60), Context(prec=50)
 _PI = Decimal("3.1415926535897932384626433832795028841971693993751058209749446")
 
@@ -37,7 +42,7 @@ class Axis:
 
     name: str
     variable: int
-    """The index of the variable whose real part, or else ``imaginary`` part, the axis runs over."""
+    """The index of the variable whose real part, or else ``imaginary`` part, the axis runs over; else -1."""
     imaginary: bool
     scale: str
     """Either "linear" or "log": whether ``spacing`` refers to the coordinate or to its logarithm."""
@@ -85,10 +90,21 @@ class TensorSampler(Sampler):
     """
 
     def __init__(self, spec: GridSamples, system: System, exact: bool) -> None:
-        self._layout = Layout(system, spec.axes, spec.fixed, exact)
-        self._layout.require_all()
+        self._layout: Layout | _Charted
+        if spec.variables:
+            chart = Chart(system, list(spec.axes), spec.fixed, spec.variables)
+            self.axes = tuple(
+                _axis(Coordinate(-1, False, name), axis, system) for name, axis in spec.axes.items()
+            )
+            chart.require_sound(probes(self.axes))
+            self._layout = _Charted(
+                chart.code.link(chart.code.steps(chart.parts), chart.parts), system.variables, exact
+            )
+        else:
+            fixed_values(system, list(spec.axes), spec.fixed, ())
+            self._layout = layout = Layout(system, spec.axes, spec.fixed, exact)
+            self.axes = tuple(_axis(part, spec.axes[part.name], system) for part in layout.coordinates)
         self._cuts = Cuts(spec.cuts, system, tie=_TIE)
-        self.axes = tuple(_axis(part, spec.axes[part.name], system) for part in self._layout.coordinates)
         self.shape = tuple(axis.count for axis in self.axes)
         self.count = self._size = math.prod(self.shape)
         limit = MAX_NODES_WITH_CUTS if self._cuts else MAX_POINTS
@@ -136,6 +152,29 @@ class TensorSampler(Sampler):
         positions = np.unravel_index(nodes, self.shape)
         values = [axis.at(position) for axis, position in zip(self.axes, positions, strict=True)]
         return [pair[0] for pair in values], [pair[1] for pair in values]
+
+
+class _Charted(NamedTuple):
+    """What stands for a ``Layout`` when the variables are formulas in the axes."""
+
+    program: Program
+    variables: tuple[str, ...]
+    exact: bool
+
+    def assemble(self, high: Sequence[np.ndarray], low: Sequence[np.ndarray]) -> Points:
+        found = to_points(self.program.run(np.array([high, low]).T, Arithmetic.LENIENT))
+        return found if self.exact else Points(found.high)
+
+    def columns(self, high: Sequence[np.ndarray]) -> dict[str, np.ndarray]:
+        points = self.assemble(high, [0 * axis for axis in high]).high
+        return {name: x if x.imag.any() else x.real for name, x in zip(self.variables, points.T, strict=True)}
+
+
+def probes(axes: Sequence[Axis]) -> np.ndarray:
+    """[probe, axis, 2], spread through the grid's box and to within rounding of its faces."""
+    shares = (0.5 + np.arange(_PROBES)[:, None] * np.sqrt(2 + np.arange(len(axes)) * math.e)) % 1
+    first, last = np.array([(axis.given[0], axis.given[-1]) for axis in axes], float).T
+    return widened(first + (last - first) * np.clip(1.2 * shares - 0.1, _INSIDE, 1 - _INSIDE))
 
 
 def _axis(coordinate: Coordinate, spec: GridAxis, system: System) -> Axis:

@@ -88,7 +88,8 @@ def test_refinement_repeats_until_it_is_satisfied_whatever_stops_it(tmp_path, cl
     def refine(store, seen):
         """One more point, whose mass follows from the latest result: twice the last."""
         logarithms = open_grid(store.location).values[:, 2, 1]
-        return Points(np.array([[-2, 1, 2 * np.exp(-logarithms[-1])]])) if len(logarithms) < 4 else None
+        points = Points(np.array([[-2, 1, 2 * np.exp(-logarithms[-1])]]))
+        return SimpleNamespace(points=points, splits=()) if len(logarithms) < 4 else None
 
     def stop_after_a_round(stage, done, total):
         if stage == "refining" and len(open_grid(store)) > points:
