@@ -101,8 +101,8 @@ class Coordinates:
                 return choice
         forms = " or ".join(" ".join(f"{name}=..." for name in needed) for needed in self._needs().values())
         raise InputError(
-            f"Give each coordinate once for each point, as in: {forms}. Or name a points file, "
-            "by itself or with --points."
+            f"Give all points in the same coordinates, each once, as in: {forms} "
+            "(typed, or as the columns of a points file, named by itself or with --points)."
         )
 
     def _files_and_text(self, words: Sequence[str]) -> tuple[list[Path], str]:
