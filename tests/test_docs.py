@@ -3,7 +3,7 @@
 Each page runs in an empty folder of its own, top to bottom:
 
 - ``sh`` and ``python`` blocks are run.
-- A block that begins with ``# NAME.toml`` or ``! NAME.f90`` is written to that file. If ``gridgen init`` has
+- A block whose first line is a comment with a file's name is written to that file. If ``gridgen init`` has
   written the file already, the block must quote it.
 - An ``output`` block quotes what the block before it printed. Numbers must agree in the digits shown, and
   ``...`` stands for the rest of a line.
@@ -50,7 +50,10 @@ def is_plain_command(line):
 
 
 def run_command(line):
-    done = CliRunner().invoke(app, shlex.split(line, comments=True)[1:], catch_exceptions=False)
+    words = shlex.split(line, comments=True)[1:]
+    if words[0] == "run" and "--workers" not in words:
+        words += ["--workers", "1"]  # A worker's start costs more than these small grids do.
+    done = CliRunner().invoke(app, words, catch_exceptions=False)
     assert done.exit_code == 0, f"{line}\n{done.output}"
     return done.output
 

@@ -27,6 +27,11 @@ EXAMPLES = {
         "examples/box",
         "gridgen run {box-adaptive.toml}",
     ),
+    "gg-hh": Example(
+        "gg -> HH in GeV: two families, their grids and a Fortran program",
+        "examples/gg-hh",
+        "gridgen run {gghh-job.toml}",
+    ),
     "ancillary": Example(
         "Files in the form of a paper's, to import and make a grid of",
         "examples/ancillary",
