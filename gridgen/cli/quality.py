@@ -27,7 +27,7 @@ def interpolation_lines(quality: Quality) -> Lines:
             yield "", f"no values at {quality.probes_without_values:,} of these points"
     if quality.rtol is None:
         return
-    verdict = "" if quality.shortcomings() else "; all met the tolerance, and there are no holes"
+    verdict = "" if quality.shortcomings() else "; none missed the tolerance, and there are no holes"
     yield "cells", f"{quality.cells:,} after {counted(quality.rounds, 'round')}{verdict}"
     missed, short = (counted(count, "cell") for count in (quality.cells_missed, quality.cells_short))
     yield from _regions("missed", f"{missed} missed the tolerance (status TOLERANCE_MISSED)", quality.missed)
@@ -35,6 +35,8 @@ def interpolation_lines(quality: Quality) -> Lines:
         cause = f"{short} met the tolerance only through atol = {quality.atol:g}, and fell short of rtol"
         yield from _regions("short", cause, quality.short)
     yield from _regions("holes", "these give NaN:", quality.holes)
+    heading = "coefficients without a limit at these edges give NaN there (status SINGULAR):"
+    yield from _regions("singular", heading, quality.divergent)
 
 
 def _regions(label: str, heading: str, regions: list[Region]) -> Lines:

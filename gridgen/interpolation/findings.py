@@ -25,7 +25,7 @@ class Region(BaseModel):
     share: float
     """Roughly the part of the domain that is affected."""
     digits: float | None
-    """The fewest of any of its cells, or None for a hole."""
+    """The fewest of any of its cells, or None where values are lacking."""
     ranges: dict[str, Span]
     """They are given for each axis."""
     where: str
@@ -71,6 +71,8 @@ class Quality(BaseModel):
     short: list[Region] = []
     holes: list[Region] = []
     """The cells and random points without values, and the strips that are left out along singular edges."""
+    divergent: list[Region] = []
+    """The last cells at edges where some coefficients have no limit. These are NaN there, and rightly so."""
 
     @property
     def asked(self) -> float | None:

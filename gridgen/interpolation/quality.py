@@ -20,6 +20,7 @@ from gridgen.interpolation.piecewise import Leaf, Piecewise
 from gridgen.interpolation.regions import Box, merged, ranges_of
 from gridgen.interpolation.tensor import Tensor
 from gridgen.point_status import Status
+from gridgen.sampling.grids.cell import node_fractions
 from gridgen.sampling.grids.register_code import widened
 from gridgen.tolerance import disagree
 
@@ -59,6 +60,8 @@ class CellTable(NamedTuple):
     holes: np.ndarray
     ranges: np.ndarray
     """[cell, axis, (least, greatest)]"""
+    open_ends: np.ndarray
+    """[cell, axis]: -1 or 1 where a cell has no values between its first or last node and the edge."""
 
 
 def assess(grid: Grid, leaves: Sequence[Leaf] | None = None) -> Quality | None:
@@ -101,8 +104,10 @@ def assess_cells(grid: Grid, leaves: Sequence[Leaf] | None = None) -> CellTable:
     method = grid.interpolator
     assert isinstance(method, Piecewise)
     indices, rtol, atol = range(len(method.leaves)), method.spec.rtol, method.spec.atol or 0.0
-    status = np.array([leaf.fit.status for leaf in leaves or map(method.leaf, indices)], np.uint8)
-    spots = _SPOTS[:, : len(grid.axes)]
+    status, spots = np.empty(len(indices), np.uint8), _SPOTS[:, : len(grid.axes)]
+    open_ends = np.empty((len(indices), len(grid.axes)), np.int8)
+    for index, leaf in enumerate(leaves or map(method.leaf, indices)):
+        status[index], open_ends[index] = leaf.fit.status, leaf.sides[-len(grid.axes) :]
     places = np.array([method.within(index, spots) for index in indices]).reshape(-1, len(grid.axes))
     digits, excused = [np.zeros(0)], [np.zeros(0, bool)]
     for found, relative in _relative_errors(grid, places):
@@ -113,7 +118,7 @@ def assess_cells(grid: Grid, leaves: Sequence[Leaf] | None = None) -> CellTable:
     short = (status == Status.OK) & (np.concatenate(excused).reshape(-1, len(spots)).mean(axis=1) > 0.5)
     holes, missed = status > Status.SINGULAR, short | (status == Status.TOLERANCE_MISSED)
     ranges = np.array([method.extent(index) for index in indices])
-    return CellTable(status, np.where(holes, np.nan, fewest), missed, short, holes, ranges)
+    return CellTable(status, np.where(holes, np.nan, fewest), missed, short, holes, ranges, open_ends)
 
 
 def _relative_errors(grid: Grid, places: np.ndarray) -> Iterator[tuple[Block, np.ndarray]]:
@@ -150,7 +155,9 @@ def _add_cells(quality: Quality, method: Piecewise, cells: CellTable, probes: Pr
     gaps = _gaps(method, probes, np.isin(hit, np.flatnonzero(cells.holes)))
     quality.cells_missed, quality.missed = int(missed.sum()), regions(missed)
     quality.cells_short, quality.short = int(cells.short.sum()), regions(cells.short)
-    quality.cells_without_values, quality.holes = int(cells.holes.sum()), regions(cells.holes, *strips, *gaps)
+    quality.cells_without_values = int(cells.holes.sum())
+    quality.holes = regions(cells.holes, *strips, *_open_ends(method, cells), *gaps)
+    quality.divergent = regions(cells.status == Status.SINGULAR)
 
 
 def _domain_ranges(grid: Grid, method: Piecewise) -> dict[str, Span]:
@@ -161,11 +168,20 @@ def _domain_ranges(grid: Grid, method: Piecewise) -> dict[str, Span]:
 
 
 def _cell_box(method: Piecewise, cells: CellTable, index: int) -> Box:
-    places = method.within(index, _lattice(len(method.spec.axes)))
-    fractions = _bounds(_fractions(method, places))
-    fractions = np.where(np.isnan(fractions), [0, 1], fractions)
-    share = float(np.nan_to_num(method.share(index)))
-    return Box(cells.ranges[index], fractions, share, 1, _floored(cells.digits[index]))
+    fractions = _fraction_bounds(method, method.within(index, _lattice(len(method.axes))))
+    digits = math.nan if cells.status[index] == Status.SINGULAR else _floored(cells.digits[index])
+    return Box(cells.ranges[index], fractions, float(np.nan_to_num(method.share(index))), 1, digits)
+
+
+def _open_ends(method: Piecewise, cells: CellTable) -> Iterator[Box]:
+    """The slivers that are left where refinement stopped before it knew the limit at an edge."""
+    depth = node_fractions(method.nodes)[0]
+    for index, axis in np.argwhere(cells.open_ends * ~cells.holes[:, None]).tolist():
+        shares = _lattice(len(method.axes))
+        shares[:, axis] = np.abs((cells.open_ends[index, axis] > 0) - depth * shares[:, axis].round(1))
+        places = method.within(index, shares)
+        share = float(np.nan_to_num(method.share(index))) * depth**2  # Such a cell is spaced by a root.
+        yield Box(_bounds(places), _fraction_bounds(method, places), share, 0, math.nan)
 
 
 def _gaps(method: Piecewise, probes: Probes, explained: np.ndarray) -> Iterator[Box]:
@@ -208,6 +224,11 @@ def _fractions(method: Piecewise, places: np.ndarray) -> np.ndarray:
         width = method.at_fractions(np.nan_to_num(found))[:, axis] - lower
         found[:, axis] = ((places[:, axis] - lower) / np.where(width > 0, width, np.nan)).clip(0, 1)
     return found
+
+
+def _fraction_bounds(method: Piecewise, places: np.ndarray) -> np.ndarray:
+    bounds = _bounds(_fractions(method, places))
+    return np.where(np.isnan(bounds), [0, 1], bounds)
 
 
 def _bounds(points: np.ndarray) -> np.ndarray:

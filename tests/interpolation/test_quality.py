@@ -75,7 +75,24 @@ def test_the_export_of_an_unfinished_grid_lists_what_is_missing_as_holes(tmp_pat
     grid = bubble_grid(tmp_path, LINE, rounds=rounds)
     assert np.isnan(grid.interpolate({"s": [-20, -5], "m2": 1, "M2": 1}).values).all()
     text = invoke("export", grid.store.location, tmp_path / "grid.csv").stdout
-    assert "none of 2,000 random points has values" in text and "- any s: " in text and "all met" not in text
+    assert (
+        "none of 2,000 random points has values" in text and "- any s: " in text and "none missed" not in text
+    )
+
+
+def test_an_edge_is_a_hole_until_refinement_has_found_what_diverges_there(tmp_path):
+    """The tadpole's coefficients are powers of log M2."""
+    samples = 'kind = "adaptive"\nrtol = 1e-4\nfixed = { s = -1, m2 = 1 }\naxes = { M2 = [0, 1] }\n'
+    points = {"s": -1, "m2": 1, "M2": np.geomspace(1e-9, 0.9, 200)}
+    for name, key, status_at_edge in (
+        ("holes", "max_points = 70", Status.OUTSIDE_GRID),
+        ("divergent", "margin = 1e-3", Status.SINGULAR),
+    ):
+        grid = bubble_grid(tmp_path / name, samples + key, 'outputs = ["tadpole_M"]\nmax_order = 1')
+        quality, codes = assess(grid), grid.interpolate(points).status
+        assert codes[0] == status_at_edge
+        np.testing.assert_array_equal(inside(getattr(quality, name), points), codes == status_at_edge)
+        assert bool(quality.shortcomings()) == (name == "holes")
 
 
 def test_the_margin_of_a_released_grid_is_a_hole():
