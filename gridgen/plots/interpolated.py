@@ -51,8 +51,9 @@ class Field(NamedTuple):
 
     @property
     def relative_errors(self) -> np.ndarray:
-        """NaN where a value is missing or exactly zero."""
-        return np.asarray(self.errors / np.where(self.values != 0, np.abs(self.values), np.nan))
+        """NaN where a value is missing or exactly zero, or has no finite error."""
+        is_defined = (self.values != 0) & np.isfinite(self.errors)
+        return np.asarray(self.errors / np.where(is_defined, np.abs(self.values), np.nan))
 
     @classmethod
     def of(cls, values: np.ndarray, errors: np.ndarray, missed: np.ndarray) -> Field:
@@ -153,8 +154,8 @@ class Reader:
 
     def _interpolate(self, places: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The values and errors [point, coefficient], and whether each point missed its tolerance."""
-        by_name = dict(zip(self.space.axes, places.T, strict=True))
-        result = self.grid.interpolate(by_name if self.adaptive else self.space.points(places))
+        space = self.space
+        result = self.grid.interpolate(space.points(places) if space.is_scattered else space.by_name(places))
         pairs = [result.output(name, order) for name, order in self.curves]
         values, errors = (
             np.stack([array.reshape(len(places), -1)[:, self.variant] for array in column], axis=1)

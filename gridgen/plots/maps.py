@@ -23,6 +23,7 @@ _MISSED_CELL: dict[str, Any] = {"marker": "x", "color": "#E4002B", "markersize":
 _EMPTY_CELL: dict[str, Any] = {"marker": "o", "color": "black", "markersize": 4, "markerfacecolor": "white"}
 _MOST_DIGITS = 16
 _MOST_REGIONS = 3
+_CONTOURS = 14
 
 
 def draw_values(reader: Reader, plane: Plane, wording: Wording, is_logarithmic: bool | None = None) -> Figure:
@@ -33,11 +34,14 @@ def draw_values(reader: Reader, plane: Plane, wording: Wording, is_logarithmic: 
     figure, panels = style.new_figure(0.5 + 3.7 * columns, 0.7 + 2.9 * rows, rows, columns, sharey=True)
     for index, axes in enumerate(panels):
         k, (word, part) = index // columns, list(parts.items())[index % columns]
-        shown = np.where(
-            np.abs(part[..., k]) <= np.minimum(errors[..., k], 1e-6 * abs(values[..., k])), 0, part[..., k]
-        )
-        label = f"{word} {style.coefficient_label(reader.curves[k])}{wording.unit(reader.curves[k][0])}"
-        _draw_plane(axes, plane, wording, shown, label, **_colours(shown, values[..., k], is_logarithmic))
+        # What is only rounding would fill a region where the part vanishes with specks of both colours.
+        noise = np.minimum(errors[..., k], 1e-6 * np.abs(values[..., k]))
+        shown = np.where(np.abs(part[..., k]) <= noise, 0, part[..., k])
+        linear, reach = linear_part(values[..., k], is_logarithmic), np.nanmax(np.abs(shown), initial=0)
+        is_plain = linear is not None or not reach or 1e-2 < reach < 1e4
+        power, curve = 0 if is_plain else math.floor(math.log10(reach)), reader.curves[k]
+        label = f"{word} {style.coefficient_label(curve)}{wording.unit(curve[0], power)}"
+        _draw_part(axes, plane, wording, shown / 10.0**power, label, linear)
         if index % columns:
             axes.set_ylabel("")
     return _finished(figure, panels, wording.title(plane.fixed))
@@ -128,8 +132,8 @@ def _draw_cells(axes: Axes, reader: Reader, plane: Plane, wording: Wording) -> N
     known = np.append(digits[np.isfinite(digits)], goal)
     norm = colors.Normalize(math.floor(known.min() - 0.01), math.ceil(known.max()))
     shown = np.where(cells >= 0, digits[cells], np.nan)
-    label = "digits of each cell"
-    _mark_tolerance(axes, _draw_plane(axes, plane, wording, shown, label, norm=norm, cmap="YlGnBu"), goal)
+    label, cmap = "digits of each cell", colors.ListedColormap(colormaps["YlGnBu"](np.linspace(0, 0.7, 256)))
+    _mark_tolerance(axes, _draw_plane(axes, plane, wording, shown, label, norm=norm, cmap=cmap), goal)
     x, y = _edges(plane)
     look = {"color": "0.15", "linewidth": 0.35, "capstyle": "projecting", "rasterized": True}
     row, column = np.nonzero(cells[:, 1:] != cells[:, :-1])
@@ -172,14 +176,13 @@ def _mark_cells(axes: Axes, reader: Reader, x: np.ndarray, y: np.ndarray, remark
 
 
 def _draw_plane(
-    axes: Axes, plane: Plane, wording: Wording, shown: np.ndarray, label: str, **look: Any
+    axes: Axes, plane: Plane, wording: Wording, shown: np.ndarray, label: str, ticks: Any = None, **look: Any
 ) -> Any:
     """Colour the pixels, and draw the marks and surfaces over them. Returns the colour bar."""
     (x, y), marks = _edges(plane), plane.field.marks
     for direction, ruler in zip("xy", plane.rulers, strict=True):
         style.set_ruler(axes, direction, ruler, wording)
     axes.set_title(label)
-    ticks = look.pop("ticks", None)
     mesh = axes.pcolormesh(x, y, np.ma.masked_invalid(shown), rasterized=True, **look)
     if (missing := marks == Mark.NO_VALUE).any():
         grey = colors.ListedColormap([_NO_VALUE])
@@ -211,22 +214,29 @@ def _draw_surfaces(axes: Axes, plane: Plane, wording: Wording) -> None:
         axes.plot(*line.T, label=label, **style.SURFACE_LOOK)
 
 
-def _colours(shown: np.ndarray, values: np.ndarray, is_logarithmic: bool | None) -> dict[str, Any]:
-    """Red is positive and blue is negative. ``values`` are the complex numbers of which a part is shown."""
+def _draw_part(
+    axes: Axes, plane: Plane, wording: Wording, shown: np.ndarray, label: str, linear: float | None
+) -> None:
+    """Red is positive and blue is negative. The scale is logarithmic beyond ``linear``, if that is given."""
     known = shown[np.isfinite(shown)]
     lower, upper = (known.min(), known.max()) if known.size else (0, 0)
-    reach, linear = max(-lower, upper) or 1.0, linear_part(values, is_logarithmic)
-    if lower < 0 < upper or lower == upper:
-        lower, upper, shades = -reach, reach, (0.0, 1.0)
-    else:
-        shades = (0.5, 1.0) if upper > 0 else (0.0, 0.5)
-    look: dict[str, Any] = {"cmap": colors.ListedColormap(colormaps["RdBu_r"](np.linspace(*shades, 256)))}
-    if linear is None or linear >= reach:
-        return look | {"norm": colors.Normalize(lower, upper)}
-    powers = np.arange(math.floor(math.log10(reach)), math.log10(linear) - 0.5, -1)
-    sizes = 10.0 ** powers[:: 1 + len(powers) // 6]
-    ticks = [x for x in (*-sizes, 0, *sizes) if lower <= x <= upper]
-    return look | {"norm": colors.SymLogNorm(linear, 1, lower, upper), "ticks": ticks}
+    reach = max(-lower, upper) or 1.0
+    if is_constant := upper - lower <= 1e-9 * reach:
+        lower, upper = -reach, reach
+    norm, ticks = colors.Normalize(lower, upper), None
+    if linear is not None and linear < reach:
+        powers = np.arange(math.floor(math.log10(reach)), math.log10(linear) - 0.5, -1)
+        sizes = 10.0 ** powers[:: 1 + len(powers) // 6]
+        norm = colors.SymLogNorm(linear, 1, lower, upper)
+        ticks = [x for x in (*-sizes, 0, *sizes) if lower <= x <= upper]
+    zero = np.clip(norm(0.0), 0, 1)
+    shades = 0.5 + 0.45 * (np.linspace(0, 1, 512) - zero) / max(zero, 1 - zero)
+    cmap = colors.ListedColormap(colormaps["RdBu_r"](shades))
+    _draw_plane(axes, plane, wording, shown, label, ticks, norm=norm, cmap=cmap)
+    if not is_constant:
+        levels = norm.inverse((np.arange(_CONTOURS) + 0.5) / _CONTOURS)
+        look = {"colors": "0.25", "linewidths": 0.3, "linestyles": "solid", "zorder": 1.5}
+        axes.contour(*_centres(plane, shown), np.ma.masked_invalid(shown), np.asarray(levels), **look)
 
 
 def _mark_tolerance(axes: Axes, bar: Any, value: float) -> None:

@@ -45,8 +45,11 @@ def draw_profile(
             axes.yaxis.get_major_locator().set_params(numticks=9)
             axes.autoscale(axis="y")
     if (field.relative_errors > 0).any():
-        below.set_yscale("log")
-        below.yaxis.get_major_locator().set_params(numticks=4)
+        shown = np.log10([*field.relative_errors[field.relative_errors > 0], *filter(None, [profile.rtol])])
+        below.set(
+            yscale="log", ylim=10.0 ** np.array([np.floor(shown.min()) - 0.2, np.ceil(shown.max()) + 0.2])
+        )
+        below.yaxis.get_major_locator().set_params(numticks=5)
         below.yaxis.set_minor_formatter("")
     style.draw_tolerance(below.axhline, profile.rtol)
     for axes in panels:

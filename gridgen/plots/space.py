@@ -42,6 +42,8 @@ class Space:
         """Some places that are spread as the samples are."""
         self.nodes: dict[str, np.ndarray] = {}
         """Those of each axis of a tensor grid."""
+        self.constant_axes: dict[str, float] = {}
+        """The axes of a tensor grid that have a single node. They are not among the ``axes``."""
         self.is_scattered = False
 
     @cached_property
@@ -57,9 +59,14 @@ class Space:
             )
         return places[np.isfinite(self.points(np.nan_to_num(places))).all(axis=1) & self.contains(places)]
 
+    def by_name(self, places: np.ndarray) -> dict[str, np.ndarray]:
+        """The values of all the grid's axes."""
+        constants = {name: np.full(len(places), x) for name, x in self.constant_axes.items()}
+        return dict(zip(self.axes, places.T, strict=True)) | constants
+
     def read(self, names: Sequence[str], places: np.ndarray) -> np.ndarray:
         """The coordinates with these names, as the array [place, name]."""
-        columns = dict(zip(self.axes, places.T, strict=True))
+        columns = self.by_name(places)
         if not columns.keys() >= set(names):
             parts = zip(self.variables, self.points(places).T, strict=True)
             for name, x in parts:
@@ -151,17 +158,12 @@ def _adaptive_space(grid: Grid, interpolator: Piecewise) -> Space:
     middle = np.full((1, len(grid.axes)), 0.5)
     centres = np.concatenate([interpolator.within(cell, middle) for cell in range(len(interpolator.leaves))])
 
-    def points(places: np.ndarray) -> np.ndarray:
-        return interpolator.to_variables(places).high
-
-    def ends(axis: int, places: np.ndarray) -> np.ndarray:
-        return interpolator.ends(axis, places)
-
-    return Space(grid.axes, grid.variables, points, ends, centres)
+    return Space(
+        grid.axes, grid.variables, lambda x: interpolator.to_variables(x).high, interpolator.ends, centres
+    )
 
 
 def _tensor_space(grid: Grid, interpolator: Tensor) -> Space:
-    """An axis with a single node counts as a fixed variable."""
     every = dict(zip(grid.axes, interpolator.nodes, strict=True))
     nodes = {name: each for name, each in every.items() if len(each) > 1}
     if not nodes:
@@ -176,6 +178,7 @@ def _tensor_space(grid: Grid, interpolator: Tensor) -> Space:
     samples = np.stack([np.quantile(each, np.linspace(0, 1, 101)) for each in nodes.values()], axis=1)
     space = Space(list(nodes), grid.variables, points, lambda axis, _: ends[axis], samples)
     space.nodes = nodes
+    space.constant_axes = {name: float(each[0]) for name, each in every.items() if name not in nodes}
     return space
 
 

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import matplotlib
 import matplotlib.figure
+import numpy as np
 from matplotlib import ticker
 
 from gridgen.errors import InputError
@@ -74,8 +75,10 @@ class Wording(NamedTuple):
     def axis(self, name: str) -> str:
         return symbol(name) + self.unit(name)
 
-    def unit(self, name: str) -> str:
-        return f" [{raised(self.units[name])}]" if name in self.units else ""
+    def unit(self, name: str, power: int = 0) -> str:
+        """The unit in brackets, for numbers that are divided by a ``power`` of ten."""
+        parts = [text for text in (f"10^{power}" if power else "", self.units.get(name)) if text]
+        return f" [{raised(' '.join(parts))}]" if parts else ""
 
 
 def style() -> Any:
@@ -123,10 +126,12 @@ def set_ruler(axes: Axes, direction: str, ruler: Ruler, wording: Wording) -> Non
         scale = {"value": "log"} if ruler.lower > 0 else {"value": "symlog", "linthresh": near}
         getattr(axes, f"set_{direction}scale")(**scale)
         axis = getattr(axes, f"{direction}axis")
-        if ruler.lower > 0 and far < 50 * near and near > 1e-3 and far < 1e5:
-            axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 3, 5)))
-            axis.set_major_formatter("{x:g}")
-            axis.set_minor_formatter(ticker.NullFormatter())
+        axis.set_minor_formatter(ticker.NullFormatter())
+        if far < 50 * near:  # the powers of ten alone would be too few ticks
+            sizes = ticker.LogLocator(subs=(1, 2, 3, 5) if 1e-3 < near < far < 1e4 else (1, 3))
+            ticks = np.array((sizes if far > 5 * near else ticker.MaxNLocator(5)).tick_values(near, far))
+            axis.set_ticks(np.sign(ruler.lower) * ticks[(near <= ticks) & (ticks <= far)])
+            axis.set_major_formatter(lambda x, _: number(x, 4))
     if ruler.lower < ruler.upper:
         axes.set(**{f"{direction}lim": (ruler.lower, ruler.upper)})
     axes.set(**{f"{direction}label": wording.axis(ruler.name)})
@@ -168,6 +173,7 @@ def coefficient_label(coefficient: Coefficient) -> str:
 def number(value: complex, digits: int = 6) -> str:
     text = f"{value.real:.{digits}g}" + (f"{value.imag:+.{digits}g}i" if value.imag else "")
     text = re.sub(r"e([-+]\d+)", lambda match: rf"$\times 10^{{{int(match[1])}}}$", text)
+    text = re.sub(r"(?<![\d.])1\$\\times ", "$", text)
     return re.sub(r"(?<!\{)-", "\N{MINUS SIGN}", text)
 
 

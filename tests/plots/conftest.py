@@ -1,5 +1,6 @@
 import pytest
 
+from gridgen.plots import interpolated, style
 from testkit.runs import write_job
 from tests.interpolation.grids import bubble_grid, compute
 
@@ -17,6 +18,12 @@ fixed = { m2 = 1 }
 axes = { M2 = [2, 4], excess = ["M2", 8] }
 variables = { s = "M2 + excess" }
 """
+
+
+@pytest.fixture(autouse=True)
+def _small_pictures(monkeypatch):
+    monkeypatch.setattr(interpolated, "_MAP_PIXELS", (96, 80))
+    monkeypatch.setitem(style._STYLE, "savefig.dpi", 40)
 
 
 @pytest.fixture(scope="package")

@@ -1,5 +1,6 @@
 """Slices and maps show the right numbers at the right places. The reference is the bubble's closed form."""
 
+import logging
 from dataclasses import replace
 
 import numpy as np
@@ -85,10 +86,20 @@ def test_a_slice_of_scattered_samples_that_obey_a_relation(tmp_path):
     assert_right(profile.field, bubble(1 - profile.coordinate, profile.coordinate), 0.95)
 
 
-def test_a_line_outside_a_tensor_grid_gives_the_nearest_samples(stores, caplog):
+def test_a_tensor_grid_with_curved_axes_and_a_single_node(tmp_path):
+    axes = "{ q = { range = [1, 2], count = 12 }, M = { nodes = [1.5] } }"
+    samples = f'kind = "grid"\nfixed = {{ m2 = 1 }}\naxes = {axes}\nvariables = {{ s = "-q^2", M2 = "M^2" }}'
+    profile = Reader(bubble_grid(tmp_path, samples), FIRST_ORDER).profile(Request(["s"], {"M": 1.5}))
+    assert profile.ruler[1:3] == (-4, -1)
+    assert_right(profile.field, bubble(profile.coordinate, 2.25), 1)
+
+
+def test_a_line_outside_a_tensor_grid_gives_the_nearest_samples(stores, monkeypatch):
+    warnings = []
+    monkeypatch.setattr(logging.getLogger("gridgen"), "warning", warnings.append)
     profile = Picture(View(open_grid(stores[0])), request=Request(["s"], {"M2": 5})).profile()
     assert (profile.fixed, len(profile.coordinate)) == ({"m2": 1, "M2": 4}, 21)
-    assert "does not interpolate" in caplog.text
+    assert "does not interpolate" in warnings[0]
 
 
 @pytest.mark.parametrize("unit", [1, 1e-3])
