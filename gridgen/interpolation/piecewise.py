@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import product
 from typing import NamedTuple
@@ -191,11 +192,20 @@ class Piecewise:
         return places.patches[0]
 
     def leaf(self, index: int) -> Leaf:
+        return next(self.fitted([index]))
+
+    def fitted(self, indices: Sequence[int]) -> Iterator[Leaf]:
+        """Some leaves in turn. Their samples are read in large parts, which is much faster."""
+        step = max(1, self.columns.capacity // self.size // _HELD_PARTS)
+        for start in range(0, len(indices), step):
+            part = list(indices[start : start + step])
+            samples = self.columns.read((self.first_rows[part, None] + np.arange(self.size)).ravel())
+            for k, index in enumerate(part):
+                yield self._fit(index, Block(*(array[k * self.size :][: self.size] for array in samples)))
+
+    def _fit(self, index: int, samples: Block) -> Leaf:
         cell, domain = self.leaves[index], self.domain
-        samples, limits = (
-            self.columns.read(self.first_rows[index] + np.arange(self.size)),
-            domain.limits(cell, self.nodes),
-        )
+        limits = domain.limits(cell, self.nodes)
         crossed = near = loose = self._loose[cell.patch]
         guards = np.zeros(len(loose), np.int8)
         if loose.any():
@@ -216,7 +226,7 @@ class Piecewise:
         return Leaf(fit, np.append(guards, ends).astype(np.int8), bool((near | crossed).any()), limits)
 
     def series(self, leaves: np.ndarray) -> list[Series]:
-        return [pack(leaf.fit, leaf.sides, self.columns.known) for leaf in map(self.leaf, leaves)]
+        return [pack(leaf.fit, leaf.sides, self.columns.known) for leaf in self.fitted(leaves.tolist())]
 
     def _holding(self, needed: np.ndarray) -> _Held:
         """The series held so far, with those that are needed; all of them if the grid is small."""

@@ -37,7 +37,7 @@ def refine(store: Store, seen: Seen | None = None) -> Round | None:
     grid = Grid(store).interpolator
     assert isinstance(grid, Piecewise)
     room = (grid.spec.max_points - store.manifest.results.rows) // grid.size
-    leaves = [_without_series(grid.leaf(index)) for index in range(len(grid.leaves))]
+    leaves = [_without_series(leaf) for leaf in grid.fitted(range(len(grid.leaves)))]
     if seen is not None:
         seen(grid, leaves)
     new: list[Cell] = []

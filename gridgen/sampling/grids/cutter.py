@@ -24,6 +24,8 @@ _SAME_CROSSING = 1e-10
 """Crossings that agree to this share of their size are one. Where two edges touch, each is found twice."""
 _NEAR = 1e-3
 """An end is graded if a surface comes within this share of the patch's width, since halving would be slow."""
+_CORNER = 0.05
+"""It must do so at this share of the probes, fewer than crowd into a corner that a surface passes through."""
 _STEP = 1e-10
 """The fraction of a patch over which the variables are tested for a root-like rise from an end."""
 _FINE = np.geomspace(1e-15, 1e-3, 400)
@@ -88,7 +90,7 @@ class ChartCutter(Cutter):
         axis, probes = len(outer.lower), self.probes(outer)
         end, other = self.code.values(edges[:2], probes)
         distances = np.abs(gap(self.code.values(self.zeros[axis], probes), end))
-        if ((distances <= _NEAR * np.abs(gap(other, end))).mean(axis=1) > 0.5).any():
+        if ((distances <= _NEAR * np.abs(gap(other, end))).mean(axis=1) > _CORNER).any():
             return True
         parts = []
         for fraction in (_STEP, _STEP / 4, 0.0):

@@ -202,7 +202,7 @@ class Domain(Patchwork):
         lower, upper = np.array(cell.lower), np.array(cell.upper)
         graded, is_rim = np.array(self.patches[cell.patch].grading) > 0, np.isinf(upper - lower)
         depths = np.where(is_rim, np.minimum(abs(lower), abs(upper)), np.maximum(abs(lower), abs(upper)))
-        clearance = self._clearance(cell, nodes)[0]
+        clearance = self._clearance(cell, nodes)
         rounding = 2.0**-52 * (depths + graded)
         blur = np.where(
             is_rim,
@@ -219,32 +219,29 @@ class Domain(Patchwork):
         return Limits(blur, np.where(is_rim, rims == Rim.OPEN, np.where(blur < MOST_BLUR, widths, 0)), rims)
 
     def resolves(self, cell: Cell, nodes: int) -> bool:
-        return bool((self._clearance(cell, nodes)[1] > _RESOLVED).all())
+        return bool((self._clearance(cell, nodes) > _RESOLVED).all())
 
     def _clearance(self, cell: Cell, nodes: int) -> np.ndarray:
-        """[2, axis]: the least relative distance of a node from the nearer graded edge, or of the two edges.
+        """[axis]: the least relative distance of a node from the nearer graded edge, or else of the two edges.
 
-        It is measured in the axis and in the variable that moves most. Where a range is narrow, as towards a
-        cusp, the formulas of its edges cancel more, and so do the system's factors. The first row allows for
-        the former and the second for both.
+        It is the lesser of those in the axis and in the variable that moves most. It counts for less where a
+        range is narrow, as towards a cusp, because the formulas of the edges then cancel more.
         """
-        patch, found = self.patches[cell.patch], np.empty((2, len(self.axes)))
+        patch, found = self.patches[cell.patch], np.empty(len(self.axes))
         corners = self.coordinates(patch, cell.nodes(nodes, outermost=True))
         for axis, grading in enumerate(patch.grading):
-            near, far = (patch.lower[axis], patch.upper[axis])[
-                :: -1 if grading & UPPER and cell.lower[axis] >= 0 else 1
-            ]
+            near, far = patch.lower[axis], patch.upper[axis]
+            if grading & UPPER and cell.lower[axis] >= 0:
+                near, far = far, near
             places = np.array([corners] * 3)
             places[1:, :, axis] = self.code.values((near, far), corners, lenient=True)
             values = self.code.values((axis, *self._moved[axis]), np.concatenate(places), lenient=True)
             node, edge, other = values.reshape(len(values), 3, -1, 2).swapaxes(0, 1)
-            sizes = np.abs([node, edge, other])[
-                : 3 if self.code.uses[near] or not grading else 2, ..., 0
-            ].max(axis=0)
-            distance = np.abs(gap(node if grading else other, edge)) / (sizes + 1e-300)
-            narrowed = distance * np.minimum(1, np.abs(gap(other, edge)) / (sizes + 1e-300))
-            for row, parts in enumerate((distance[1:], narrowed[1:])):
-                found[row, axis] = min(narrowed[0].min(), parts.max(axis=0).min() if len(parts) else 1)
+            rounded = [node, edge, other] if self.code.uses[near] or not grading else [node, edge]
+            sizes = np.abs(rounded)[..., 0].max(axis=0) + 1e-300
+            own, *parts = np.abs(gap(node if grading else other, edge)) / sizes
+            own *= np.minimum(1, np.abs(gap(other, edge)) / sizes)[0]
+            found[axis] = min(own.min(), np.max(parts, axis=0).min() if parts else 1)
         return np.maximum(found, _ROUNDING)
 
     def _read(self, texts: Formulas, key: str) -> list[list[int]]:

@@ -80,7 +80,7 @@ def roots(
         return code.polynomial(part, registers)
 
     if degree == 1:
-        return [code.apply(Operation.DIVIDE, register(-c), register(b))]
+        return [register(-c) if b == 1 else code.apply(Operation.DIVIDE, register(-c), register(b))]
     root, half = code.apply(Operation.SQRT, register(b * b / 4 - a * c)), register(-b / 2)
     large = code.add(half, code.apply(Operation.COPYSIGN, root, half))
     pair = code.apply(Operation.DIVIDE, large, register(a)), code.apply(Operation.DIVIDE, register(c), large)
