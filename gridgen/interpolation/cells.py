@@ -20,6 +20,8 @@ from gridgen.sampling.grids.domain import Domain
 from gridgen.sampling.grids.margin_domain import MarginDomain
 from gridgen.store.export import Source
 
+_SAME_POINT = 1e-6
+"""Processors round exp differently, and a variable may cancel many digits of that."""
 _SLACK = 0.2
 """Of a cell's width: how far rounding may have moved a node."""
 
@@ -58,7 +60,21 @@ def recorded_cells(source: Source, domain: Domain, nodes: int) -> Cells:
     if len(numbered) != len(starts):
         raise _other_cells(source, "the samples are not the cells")
     builder.rows = {node: int(starts[k]) for k, node in enumerate(numbered) if node >= 0 and computed[k]}
-    return builder.finish()
+    cells = builder.finish()
+    _require_same_points(source, domain, nodes, cells)
+    return cells
+
+
+def _require_same_points(source: Source, domain: Domain, nodes: int, cells: Cells) -> None:
+    """Whoever reads a grid finds its patches anew, so a leaf of each is compared with its samples."""
+    if chosen := list({cell.patch: index for index, cell in enumerate(cells.leaves)}.values()):
+        size = nodes ** len(domain.axes)
+        expected = domain.cell_points([cells.leaves[index] for index in chosen], nodes).high[
+            size // 3 :: size
+        ]
+        stored = source.results.read("points", cells.first_rows[chosen] + size // 3)
+        if not np.allclose(stored, expected, rtol=_SAME_POINT, atol=0):
+            raise _other_cells(source, "the samples are not the nodes")
 
 
 def encode_split(number: int, axes: Sequence[int]) -> int:

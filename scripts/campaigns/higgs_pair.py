@@ -36,7 +36,9 @@ def measure(options, box, unit_name, fortran):
     job = higgs_pair.write_job(
         folder, box, unit, axes, samples=f"rtol = {options.rtol}" if options.rtol else ""
     )
-    if not (store := folder / "grid.zarr").exists():
+    if (store := folder / "grid.zarr").exists():
+        gridgen.resume(store, workers=options.workers)
+    else:
         gridgen.run(job, store, workers=options.workers)
     grid = gridgen.open_grid(store)
     angles, invariants = higgs_pair.fresh_points(options.fresh, unit)

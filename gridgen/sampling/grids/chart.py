@@ -142,7 +142,7 @@ class Chart:
     def inverse(self, probes: np.ndarray) -> Inverse | None:
         """The way from the variables to the axes, or None if no formula is found.
 
-        Of several solutions it takes the one that is right at most of the points [point, axis, 2].
+        Of several solutions it takes the one that stays in range at most of the probes [point, axis, 2].
         """
         formulas, code = self.formulas, self.code
         given = np.concatenate([probes, code.values(self.parts, probes).swapaxes(0, 1)], axis=1)
@@ -157,13 +157,17 @@ class Chart:
                     z for z in solve(formulas, equation, axis) or () if code.uses[z] & {*self.given_parts}
                 ]
                 if zeros:
-                    misses = np.abs(gap(code.values(zeros, given), probes[:, axis]))
-                    right = (misses <= _RECOVERED * np.ptp(probes[:, axis, 0])).sum(axis=1)
+                    values, true = code.values(zeros, given), probes[:, axis]
+                    right = np.abs(gap(values, true)) <= _RECOVERED * np.ptp(true[:, 0])
+                    inside = right | (
+                        (values[..., 0] > true[:, 0].min()) & (values[..., 0] < true[:, 0].max())
+                    )
                     if right.any():
+                        scores = (len(probes) * inside.sum(axis=1) + right.sum(axis=1)) * right.any(axis=1)
                         break
             else:
                 return None
-            found.steps.extend(code.copying(zero := zeros[right.argmax()], axis))
+            found.steps.extend(code.copying(zero := zeros[scores.argmax()], axis))
             found.parts.update(
                 k for k, register in enumerate(self.given_parts) if register in code.uses[zero]
             )

@@ -222,7 +222,7 @@ class Domain(Patchwork):
         return bool((self._clearance(cell, nodes) > _RESOLVED).all())
 
     def _clearance(self, cell: Cell, nodes: int) -> np.ndarray:
-        """[axis]: the least relative distance of a node from the nearer graded edge, or else of the two edges.
+        """[axis]: the least relative distance of a node from the nearer graded edge, or of the two edges.
 
         It is the lesser of those in the axis and in the variable that moves most. It counts for less where a
         range is narrow, as towards a cusp, because the formulas of the edges then cancel more.
