@@ -1,6 +1,7 @@
 """Small grids, computed in this process."""
 
 import shutil
+import subprocess
 from pathlib import Path
 
 import numpy as np
@@ -28,18 +29,22 @@ SOBOL = 'kind = "sobol"\ncount = 2000\nfixed = { m2 = 1 }\naxes = { s = [-5, 15]
 def compute(job, rounds=99, skip=()):
     """What the driver does, without its cluster."""
     with created(job, job.parent / "grid.zarr", Placement(1, None, None), None) as held:
-        store, done = held.store, 0
-        ensure_boundaries(store, lambda *_: None, workers=1)
-        for _ in range(rounds):
-            worker, layout = ChunkWorker(store), store.manifest.results
-            for chunk in sorted(set(range(done // layout.chunk_size, layout.chunks)) - set(skip)):
-                worker.compute(chunk, "test")
-            done = layout.rows
-            if store.manifest.growing:
-                refine_once(store)
-            if not store.manifest.growing:
-                break
+        finish(held.store, rounds, skip)
     return open_grid(job.parent / "grid.zarr")
+
+
+def finish(store, rounds=99, skip=()):
+    done = 0
+    ensure_boundaries(store, lambda *_: None, workers=1)
+    for _ in range(rounds):
+        worker, layout = ChunkWorker(store), store.manifest.results
+        for chunk in sorted(set(range(done // layout.chunk_size, layout.chunks)) - set(skip)):
+            worker.compute(chunk, "test")
+        done = layout.rows
+        if store.manifest.growing:
+            refine_once(store)
+        if not store.manifest.growing:
+            break
 
 
 def bubble_grid(folder, samples, run="", top="", **options):
@@ -91,3 +96,26 @@ def checked(grid, points, **tolerance):
     assert shortfalls(found, grid.evaluator()(points)).max(initial=0) <= 1
     assert np.isnan(found.values[found.status > 1]).all() and np.isnan(found.errors[found.status > 1]).all()
     return found
+
+
+def run_probe(probe, path, points=None):
+    """The code of opening the file, and the results."""
+    files = [] if points is None else [path.with_suffix(".in"), path.with_suffix(".out")]
+    if files:
+        np.asarray(points, complex).tofile(files[0])
+    done = subprocess.run([probe, path, *files], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    code = int(done.stdout)
+    return code, np.fromfile(files[1]).reshape(len(points), -1) if files and not code else None
+
+
+def assert_matches(probe, path, grid, points):
+    code, rows = run_probe(probe, path, points)
+    assert code == 0
+    columns = grid.interpolator.columns
+    expected, count = columns.of_result(grid.interpolate(points)), columns.known.sum()
+    values, errors = rows[:, 1 : 1 + 2 * count].copy().view(complex), rows[:, 1 + 2 * count :]
+    np.testing.assert_array_equal(rows[:, 0], expected.status)
+    assert 0 < np.count_nonzero(expected.usable) < len(points)
+    np.testing.assert_allclose(values, expected.values[:, columns.known], rtol=1e-13, atol=1e-15)
+    np.testing.assert_allclose(errors, expected.errors[:, columns.known], rtol=1e-13, atol=1e-15)

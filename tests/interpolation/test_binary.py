@@ -11,65 +11,10 @@ import pytest
 from gridgen import InputError, open_grid
 from gridgen.interpolation.binary import write_binary
 from testkit.runs import command
-from tests.interpolation.grids import around_threshold, bubble_grid, uniform
+from tests.interpolation.grids import around_threshold, assert_matches, bubble_grid, run_probe, uniform
 
 HERE = Path(__file__).parent
 CANNOT_READ, WRONG_FORMAT, DAMAGED, NEWER_FORMAT = -1, -2, -3, -4
-
-
-def require(*tools):
-    for tool in tools:
-        if not shutil.which(tool):
-            pytest.skip(f"{tool} is not installed")
-
-
-@pytest.fixture(scope="module")
-def library():
-    return Path(command("library").stdout.strip())
-
-
-@pytest.fixture(scope="module")
-def probe(library, tmp_path_factory):
-    """Built with the sanitisers, so that a read out of bounds fails the test."""
-    require("gcc")
-    program = tmp_path_factory.mktemp("probe") / "probe"
-    flags = "-std=c99 -O1 -Wall -Wextra -pedantic -Werror -pthread"
-    flags += " -fsanitize=address,undefined -fno-sanitize-recover"
-    sources = [HERE / "probe.c", *library.glob("*.c")]
-    subprocess.run(["gcc", *flags.split(), f"-I{library}", *sources, "-lm", "-o", program], check=True)
-    return program
-
-
-@pytest.fixture(scope="module")
-def build(library, tmp_path_factory):
-    require("cmake", "g++", "gfortran")
-    folder = tmp_path_factory.mktemp("build")
-    for arguments in (["-S", library, "-B", folder], ["--build", folder]):
-        subprocess.run(["cmake", *arguments], check=True, capture_output=True)
-    return folder
-
-
-def run_probe(probe, path, points=None):
-    """The code of opening the file, and the results."""
-    files = [] if points is None else [path.with_suffix(".in"), path.with_suffix(".out")]
-    if files:
-        np.asarray(points, complex).tofile(files[0])
-    done = subprocess.run([probe, path, *files], capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    code = int(done.stdout)
-    return code, np.fromfile(files[1]).reshape(len(points), -1) if files and not code else None
-
-
-def assert_matches(probe, path, grid, points):
-    code, rows = run_probe(probe, path, points)
-    assert code == 0
-    columns = grid.interpolator.columns
-    expected, count = columns.of_result(grid.interpolate(points)), columns.known.sum()
-    values, errors = rows[:, 1 : 1 + 2 * count].copy().view(complex), rows[:, 1 + 2 * count :]
-    np.testing.assert_array_equal(rows[:, 0], expected.status)
-    assert 0 < np.count_nonzero(expected.usable) < len(points)
-    np.testing.assert_allclose(values, expected.values[:, columns.known], rtol=1e-13, atol=1e-15)
-    np.testing.assert_allclose(errors, expected.errors[:, columns.known], rtol=1e-13, atol=1e-15)
 
 
 def bubble_points(**ranges):
@@ -134,13 +79,16 @@ def test_the_examples_built_by_cmake_match_python(build, box, tmp_path):
         assert (done.returncode, done.stdout) == (1, "") and "cut short" in done.stderr
 
 
-@pytest.mark.parametrize("name", ["tensor", "adaptive"])
-def test_format_1_stays_readable(probe, tmp_path, name):
+STORED = ["tensor-format-1", "adaptive-format-1", "adaptive-format-2"]
+
+
+@pytest.mark.parametrize("name", STORED)
+def test_each_format_stays_readable(probe, tmp_path, name):
     """The bubble with m2 = M2 = 1, whose eps^1 term is 2 log((beta + 1)/(beta - 1))."""
     s = np.linspace(-2.9, -2.1, 7)
     points, beta = np.column_stack([s, np.ones((7, 2))]), np.sqrt(1 - 4 / s)
-    rows = run_probe(probe, Path(shutil.copy(HERE / f"{name}-format-1.bin", tmp_path)), points)[1]
-    for values in (rows[:, 3], open_grid(HERE / f"{name}-format-1.h5").interpolate(points).values[:, 0, 1]):
+    rows = run_probe(probe, Path(shutil.copy(HERE / f"{name}.bin", tmp_path)), points)[1]
+    for values in (rows[:, 3], open_grid(HERE / f"{name}.h5").interpolate(points).values[:, 0, 1]):
         np.testing.assert_allclose(values, 2 * np.log((beta + 1) / (beta - 1)), rtol=1e-8)
 
 
@@ -158,9 +106,9 @@ def test_unsound_files_are_refused(probe, tmp_path):
         assert run_probe(probe, path)[0] == code
 
 
-@pytest.mark.parametrize("name", ["tensor", "adaptive"])
+@pytest.mark.parametrize("name", STORED)
 def test_wrong_sizes_and_indices_under_a_right_checksum_do_no_harm(probe, tmp_path, name):
-    words, random, codes = np.fromfile(HERE / f"{name}-format-1.bin", "<i8"), np.random.default_rng(1), set()
+    words, random, codes = np.fromfile(HERE / f"{name}.bin", "<i8"), np.random.default_rng(1), set()
     for place in random.choice(np.flatnonzero((np.abs(words) < 10**5) & (words != 0))[2:], 40):
         changed = words.copy()
         changed[place] = random.choice([-1, 0, words[place] + 1, words[place] + 8, 2**31, 2**62])

@@ -1,5 +1,7 @@
 import pickle
+import shutil
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -7,9 +9,10 @@ import pytest
 import gridgen
 from gridgen import InputError, Status, open_grid
 from gridgen.interpolation import columns
+from gridgen.jobs.lifecycle.opening import checked_location, reopened
 from gridgen.jobs.lifecycle.refinement import refine
 from testkit.runs import assert_same_bits, command, write_job
-from tests.interpolation.grids import around_threshold, assert_same, bubble_grid, checked, uniform
+from tests.interpolation.grids import around_threshold, assert_same, bubble_grid, checked, finish, uniform
 
 LINE = 'kind = "adaptive"\nfixed = { m2 = 1, M2 = 4 }\naxes = { s = [-5, 15] }\n'
 
@@ -105,10 +108,34 @@ def test_a_surface_that_is_no_edge_is_never_crossed(tmp_path):
     assert (found.status[np.tile(distance > 1e-4, 2)] <= 1).all() and found.status[[0, 300]].all()
 
 
+def test_a_variant_has_no_holes_at_an_edge_that_the_job_names(tmp_path):
+    samples = LINE.replace("[-5, 15]", '{ range = [10, 15], edges = ["(1 + sqrt(6))^2"] }')
+    grid, distance = (
+        bubble_grid(tmp_path, samples, top="variants = [{}, { M2 = 6 }]"),
+        np.geomspace(1e-14, 1, 50),
+    )
+    s = (1 + 6**0.5) ** 2 + np.concatenate([-distance, distance])
+    assert not checked(grid, {"s": s, "m2": 1, "M2": 4}).status.any()
+
+
+def test_a_released_store_resumes_with_its_own_tolerance_and_margin(tmp_path):
+    """Release 4330f67 ended this job with 384 samples."""
+    shutil.unpack_archive(Path(__file__).with_name("adaptive-format-1.zip"), tmp_path)
+    job = write_job(tmp_path / "job", samples=LINE, run='outputs = ["bubble"]\nmax_order = 1')
+    with reopened(checked_location(tmp_path, job)) as held:
+        finish(held.store)
+    grid = open_grid(tmp_path)
+    assert (len(grid), grid.store.manifest.format, grid.interpolator.spec.atol) == (384, 1, 1e-13)
+    found = checked(grid, {"s": [-3, 9 - 1e-4, 9 + 1e-7, 14], "m2": 1, "M2": 4})
+    assert found.status.tolist() == [0, 0, Status.OUTSIDE_GRID, 0]
+
+
 def test_an_unfinished_or_capped_grid_says_so(tmp_path):
     points = uniform(1000, s=(-5, 15), m2=1.0, M2=4.0)
-    capped = checked(bubble_grid(tmp_path / "a", LINE + "max_points = 200"), points)
-    assert Status.TOLERANCE_MISSED in capped.failures()
+    capped = checked(grid := bubble_grid(tmp_path / "a", LINE + "max_points = 200"), points)
+    near = checked(grid, {"s": 9 + np.geomspace(1e-12, 1e-2, 50), "m2": 1, "M2": 4})
+    assert near.status[[0, -1]].tolist() == [Status.OUTSIDE_GRID, Status.TOLERANCE_MISSED]
+    assert capped.failures().keys() == {Status.TOLERANCE_MISSED}
     partial = checked(bubble_grid(tmp_path / "b", LINE, "chunk_size = 40", rounds=1, skip=[1, 2]), points)
     assert Status.FAILED_SAMPLES in partial.failures() and (partial.status <= 1).any()
 
