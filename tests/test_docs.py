@@ -132,13 +132,6 @@ def test_a_misquoted_line_is_noticed(shown, expected):
 def test_examples_run(page, tmp_path, monkeypatch, capsys, run_plain_command):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
-    if re.search(r"\b(configs|examples)/", "".join(text for _, text in blocks(page))):  # OLD PATHS
-        shutil.copytree(ROOT / "configs", "configs", ignore=shutil.ignore_patterns("*.zarr"))  # OLD PATHS
-        shutil.copytree(ROOT / "examples", "examples", ignore=shutil.ignore_patterns("*.zarr"))  # OLD PATHS
-        if "examples/box.zarr" in page.read_text():  # OLD PATHS
-            monkeypatch.chdir("examples")  # OLD PATHS
-            run_plain_command("gridgen run box-adaptive.toml")  # OLD PATHS
-            monkeypatch.chdir(tmp_path)  # OLD PATHS
     namespace, printed = {}, ""
     for language, text in blocks(page):
         if language == "toml":
