@@ -51,6 +51,8 @@ def is_plain_command(line):
 
 def run_command(line):
     words = shlex.split(line, comments=True)[1:]
+    if words[0] == "compile" and not shutil.which("cc"):
+        pytest.skip("the rest of this page needs a C compiler")
     if words[0] == "run" and "--workers" not in words:
         words += ["--workers", "1"]  # A worker's start costs more than these small grids do.
     done = CliRunner().invoke(app, words, catch_exceptions=False)
