@@ -41,8 +41,10 @@ _FROM, _TO, _GRADING = range(3)
 _EXACT = 1e-28
 """A number that comes back to this share of its size has not been moved: double-double rounds that much."""
 _NUDGE = 2.0**-49
-"""Towards a cusp, a rounding of one coordinate moves the edges of another by far more than its own rounding.
-So a point also counts as on the edge if it does after one coordinate has been changed by this share."""
+"""In a cusp or a sharp corner, the rounding of one coordinate moves a point off the domain by far more than
+itself. So a move also counts as rounding if changing one coordinate by this share changes it by as much."""
+_FARTHEST = 1e-7
+"""Even in a cusp, rounding moves a point by no more than its own square root."""
 _HUGE = 1e100
 
 
@@ -174,10 +176,12 @@ def _mirror(work: _Work, unit: np.ndarray) -> int:
         _run(work, SIZES)
         is_near = True
         for k in range(len(inputs)):
-            is_near &= (
-                abs(_gap(registers, inputs[k, BACK], inputs[k, GIVEN]))
-                <= ROUNDING * registers[inputs[k, SIZE], 0]
-            )
+            first = (
+                work.given[1, k, 0] - work.given[0, k, 0] + (work.given[1, k, 1] - work.given[0, k, 1])
+            ) / 2
+            change = _gap(registers, inputs[k, BACK], inputs[k, GIVEN]) - first
+            size = registers[inputs[k, SIZE], 0]
+            is_near &= abs(first) <= min(ROUNDING * size + 2 * abs(change), _FARTHEST * size)
         if is_near:
             return _project(work, np.int64(1), nudge, np.bool_(False), unit)[0]
     return OUTSIDE

@@ -142,3 +142,36 @@ def test_a_tensor_grid_takes_formulas_too(tmp_path, probe):
     assert_matches(probe, tmp_path / "grid.bin", grid, points)
     with pytest.raises(InputError, match="just the axes E, or just the variables s, m2, M2"):
         grid.interpolate({"E": 2.5, "s": 1})
+
+
+def test_edges_that_touch_leave_no_hole(tmp_path):
+    """The root vanishes at s = (M - 1)^2, which touches the pole at s = 0."""
+    samples = """
+        kind = "adaptive"
+        rtol = 1e-4
+        fixed.m2 = 1
+        axes = { M = [0.7, 1.4], s = [0, 1] }
+        variables.M2 = "M^2"
+    """
+    grid = bubble_grid(tmp_path, samples, 'outputs = "bubble"\nmax_order = 1')
+    drawn = uniform(200, distance=(-9, -1), s=(-9, 0))
+    masses = 1 + np.resize([1, -1], 200) * 10 ** drawn["distance"]
+    assert not checked(grid, {"s": 10 ** drawn["s"], "m2": 1, "M2": masses**2}).status.any()
+
+
+def test_a_sharp_corner_is_inside_however_its_variables_round(tmp_path, probe):
+    samples = """
+        kind = "grid"
+        fixed.m2 = 1
+        axes = { p = { range = [0.3, 41], count = 3 }, y = { range = [-4.5, 4.7], count = 3 } }
+        variables = { s = "-4*p^2*cosh(y)^2", M2 = "2*p^2*cosh(y)*exp(-y)" }
+    """
+    grid, (p, y) = bubble_grid(tmp_path, samples), np.meshgrid([0.3, 41, 41.0001], [-4.5, 4.7])
+    corners = np.column_stack(
+        [(-4 * (p * np.cosh(y)) ** 2).flat, [1] * 6, (p**2 * (1 + np.exp(-2 * y))).flat]
+    )
+    ulps = np.array([(a, 0, b) for a in (-2, 0, 2) for b in (-2, 0, 2)])[:, None]
+    points = (corners * (1 + 2.0**-52 * ulps)).reshape(-1, 3)
+    assert grid.interpolate(points).status.tolist() == [0, 0, Status.OUTSIDE_GRID] * 18
+    write_binary(grid, tmp_path / "grid.bin")
+    assert_matches(probe, tmp_path / "grid.bin", grid, points)

@@ -10,7 +10,7 @@
 
 enum { NO_TWIN, MIRRORED, ACROSS_EDGE };
 enum { NO_PATCH = -1, NO_NUDGE = -1 };
-static const double TINY = 1e-100, HUGE_INPUT = 1e100, EXACT = 1e-28, NUDGE = 0x1p-49;
+static const double TINY = 1e-100, HUGE_INPUT = 1e100, EXACT = 1e-28, NUDGE = 0x1p-49, FARTHEST = 1e-7;
 
 typedef struct { /* of a point and of its twin */
     int64_t patch[2];
@@ -130,7 +130,7 @@ static int64_t project(const placing *w, int image, int64_t nudge, int later, do
     return first;
 }
 
-static double moved(const placing *w, int64_t k) { return fabs(gap(*input(w, k, BACK), *input(w, k, GIVEN))); }
+static double moved(const placing *w, int64_t k) { return gap(*input(w, k, BACK), *input(w, k, GIVEN)); }
 
 /* The patch of the mirror image of a point that was moved, or NO_PATCH if it moved by more than rounding. */
 static int64_t mirror(const placing *w, double *unit) {
@@ -142,7 +142,10 @@ static int64_t mirror(const placing *w, double *unit) {
             continue;
         run(w, SIZES);
         int is_near = 1;
-        for (int64_t k = 0; k < w->count; k++) is_near &= islessequal(moved(w, k), ROUNDING * input(w, k, SIZE)->high);
+        for (int64_t k = 0; k < w->count; k++) {
+            const double first = gap(w->given[1][k], w->given[0][k]) / 2, size = input(w, k, SIZE)->high;
+            is_near &= islessequal(fabs(first), fmin(ROUNDING * size + 2 * fabs(moved(w, k) - first), FARTHEST * size));
+        }
         if (is_near) return project(w, 1, nudge, 0, unit, &is_tied);
     }
     return NO_PATCH;
@@ -169,7 +172,7 @@ static int find_place(const gridgen_grid *grid, int route, const double *point, 
     if ((at->patch[0] = project(&w, 0, NO_NUDGE, 0, at->unit[0], &is_tied)) == NO_PATCH) return 0;
     for (int64_t g = 0; g < grid->generators; g++) x[g] = room[map->generators[g]].high;
     for (int64_t k = 0; k < count; k++)
-        is_unmoved &= islessequal(moved(&w, k), (is_read(&w, k) ? EXACT : ROUNDING) * fabs(point[k]));
+        is_unmoved &= islessequal(fabs(moved(&w, k)), (is_read(&w, k) ? EXACT : ROUNDING) * fabs(point[k]));
     at->twin = !is_unmoved ? MIRRORED : is_tied ? ACROSS_EDGE : NO_TWIN;
     if (at->twin == NO_TWIN) return 1;
     at->patch[1] = is_unmoved ? project(&w, 0, NO_NUDGE, 1, at->unit[1], &is_tied) : mirror(&w, at->unit[1]);

@@ -6,6 +6,7 @@ Stored grids depend on the patches and their order: a change here needs a new st
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import combinations
 
 import numpy as np
 
@@ -28,6 +29,8 @@ _CORNER = 0.05
 """It must do so at this share of the probes, fewer than crowd into a corner that a surface passes through."""
 _STEP = 1e-10
 """The fraction of a patch over which the variables are tested for a root-like rise from an end."""
+_DIP = 0.3
+"""Where two edges touch between scanned points, their distance falls to a quarter of the next or less."""
 _FINE = np.geomspace(1e-15, 1e-3, 400)
 
 
@@ -122,6 +125,31 @@ class ChartCutter(Cutter):
                 values.append(own)
         kinks = [register for register in self._chart.formulas.kinks if code.uses[register] == {axis}]
         return Pattern(code, axis, edges, _NOISE, kinks)
+
+    def _meetings(self, pattern: Pattern, scan: np.ndarray) -> list[np.ndarray]:
+        """Two edges may also touch without passing each other, and values then have a kink there."""
+
+        def values_at(x: np.ndarray) -> np.ndarray:
+            return self.code.values(pattern.edges, np.repeat(x[:, None], pattern.axis + 1, axis=1))
+
+        found, values = super()._meetings(pattern, scan), values_at(scan)
+        ties = _TIE * np.abs(values[:2, :, 0]).max(axis=0)
+        # The first pair are the ends, and a range that turns round is to be refused, not cut.
+        for a, b in list(combinations(range(len(values)), 2))[1:]:
+            apart = np.abs(gap(values[a], values[b]))
+            lesser, greater = np.minimum(apart[:-2], apart[2:]), np.maximum(apart[:-2], apart[2:])
+            dips = (apart[1:-1] <= lesser) & (apart[1:-1] < _DIP * greater) & (lesser > ties[1:-1])
+            for index in np.flatnonzero(dips):
+                bracket = scan[[index, index + 2]]
+                for _ in range(self.narrowings):
+                    fine = self.between(bracket[0], bracket[1], np.linspace(0, 1, 65))
+                    there = values_at(fine)
+                    least = 1 + int(np.nan_to_num(np.abs(gap(there[a], there[b]))[1:-1], nan=np.inf).argmin())
+                    bracket = fine[[least - 1, least + 1]]
+                edges, tie = there[:, least], ties[index + 1]
+                if abs(gap(edges[a], edges[b])) <= tie and side(gap(edges[a], edges[:2]), tie).prod() <= 0:
+                    found.append(fine[least])
+        return found
 
     def _is_known(self, crossing: np.ndarray, other: np.ndarray, width: float) -> bool:
         return bool(abs(gap(crossing, other)) < _SAME_CROSSING * abs(other[0]) + _FINE[0] * width)

@@ -224,8 +224,8 @@ class Domain(Patchwork):
     def _clearance(self, cell: Cell, nodes: int) -> np.ndarray:
         """[axis]: the least relative distance of a node from the nearer graded edge, or of the two edges.
 
-        It is the lesser of those in the axis and in the variable that moves most. It counts for less where a
-        range is narrow, as towards a cusp, because the formulas of the edges then cancel more.
+        It is the lesser of those in the axis and in the variable that moves most. It counts for less where
+        the other edge or a second zero of the same surface is close, as in a cusp, because more then cancels.
         """
         patch, found = self.patches[cell.patch], np.empty(len(self.axes))
         corners = self.coordinates(patch, cell.nodes(nodes, outermost=True))
@@ -240,7 +240,12 @@ class Domain(Patchwork):
             rounded = [node, edge, other] if self.code.uses[near] or not grading else [node, edge]
             sizes = np.abs(rounded)[..., 0].max(axis=0) + 1e-300
             own, *parts = np.abs(gap(node if grading else other, edge)) / sizes
-            own *= np.minimum(1, np.abs(gap(other, edge)) / sizes)[0]
+            zeros = self.cutter.zeros[axis]
+            siblings = [
+                zero for zero, surface in zeros.items() if 0 <= surface == zeros.get(near) and zero != near
+            ]
+            room = np.abs(gap(self.code.values((far, *siblings), corners, lenient=True), edge[0]))
+            own *= np.fmin.reduce(room / sizes[0], initial=1)
             found[axis] = min(own.min(), np.max(parts, axis=0).min() if parts else 1)
         return np.maximum(found, _ROUNDING)
 

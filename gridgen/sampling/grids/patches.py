@@ -145,14 +145,15 @@ class Cutter(ABC):
         scan, found = self.between(first, last, self.scan), []
         for inner in range(axis + 1, len(self.axes)):
             if (pattern := self._pattern(inner, axis, scan)) is not None:
-                found += self._changes(pattern, scan)
+                found += self._meetings(pattern, scan)
         known = [*self.code.values(self.zeros[axis], probes[:1])[:, 0]]
         for x in found:
             if not any(self._is_known(x, other, last[0] - first[0]) for other in known):
                 known.append(x)
         return [self.code.number(x) for x in known[len(self.zeros[axis]) :]]
 
-    def _changes(self, pattern: Pattern, scan: np.ndarray) -> list[np.ndarray]:
+    def _meetings(self, pattern: Pattern, scan: np.ndarray) -> list[np.ndarray]:
+        """The values of the axis at which the pattern changes."""
         found, patterns = [], pattern(scan)
         for index in np.flatnonzero((patterns[:, 1:] != patterns[:, :-1]).any(axis=0)):
             left, end = scan[index : index + 2]
