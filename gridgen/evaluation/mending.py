@@ -21,6 +21,7 @@ from gridgen.evaluation.slots import (
     absolute,
     allowed_error,
     copy_slot,
+    is_allowed,
     judge,
     round_to_double,
 )
@@ -75,6 +76,9 @@ def _choose(routine: Routine, slot: int) -> float:
     rules, pending, coverage = routine.rules, routine.narrowing.pending, routine.narrowing.coverage
     count, worst, nearly, missed = len(pending), 0.0, 0, False
     for c in span(0, count):
+        pending[c] = False
+        if is_allowed(rules, _NEARLY * errors[c], high[c]):
+            continue
         allowed = allowed_error(rules, high[c])
         pending[c] = asked[c] and not errors[c] <= allowed
         nearly, missed = nearly + (_NEARLY * errors[c] > allowed), missed | pending[c]

@@ -28,8 +28,8 @@ def absolute(z: complex) -> float:
     """|z| without overflow, in operations that round alike on every machine."""
     re, im = abs(z.real), abs(z.imag)
     large, small = (re, im) if re > im else (im, re)
-    if large == 0:
-        return small
+    if large == 0 or small == 0:
+        return large + small
     ratio = ZERO_X1 + small / large
     return large * math.sqrt(scalar(fma(ratio, ratio, 1.0)))
 
@@ -38,6 +38,13 @@ def absolute(z: complex) -> float:
 def allowed_error(rules: Rules, value: complex) -> float:
     """The largest error with which a value meets the tolerance."""
     return float(rules.atol + rules.rtol * absolute(value))
+
+
+@inlined
+def is_allowed(rules: Rules, error: float, value: complex) -> bool:
+    """Whether an error meets the tolerance. Most do so by a margin that spares finding the modulus."""
+    by_parts = error <= rules.atol + rules.rtol * 0.5 * (abs(value.real) + abs(value.imag))
+    return bool(by_parts or error <= allowed_error(rules, value))
 
 
 @inlined
@@ -56,7 +63,7 @@ def judge(routine: Routine, slot: int) -> None:
         return
     high, errors = slots.high[slot], slots.errors[slot]
     for c in span(0, len(errors)):
-        if asked[c] and not errors[c] <= allowed_error(routine.rules, high[c]):
+        if asked[c] and not is_allowed(routine.rules, errors[c], high[c]):
             return
     slots.status[slot] = OK
 
