@@ -148,5 +148,6 @@ def sides_agree(equation: Equation, state: State) -> bool:
         gap = modulus(scalar(value_at(current, i) - value_at(other, i)))
         if state.cone.inside[i] and not gap <= SIDES_AGREE_WITHIN * (current[ERRORS, i] + other[ERRORS, i]):
             return False
-        current[ERRORS, i] = max(current[ERRORS, i], gap)
+        if gap > current[ERRORS, i]:  # Any perturbations lack this gap, so they are drawn anew.
+            current[ERRORS, i], state.perturbed[CURRENT] = gap, False
     return True
