@@ -18,10 +18,13 @@ from gridgen.transport.spectral.routes import RouteSetup
 from gridgen.transport.tables.layout import Equation, Tables
 from gridgen.transport.tables.subsystems import cost_of
 
-_COARSE, _COARSE_CURES = 1e-17, 1e3
+_COARSE, _COARSE_CURES = 1e-18, 900.0
 """Most misses are slight and due to round-off. A redo of the whole system that aims at this truncation
-nearly always cures errors up to this many times the tolerance. Measured with scripts/benchmark.py; both
-affect only speed."""
+nearly always cures errors up to this many times the tolerance, since its own are a thousandth of those of
+double. Measured with scripts/benchmark.py; both affect only speed."""
+_SUBSYSTEM_GAIN = 1e-10
+"""A sub-system costs little, so it aims ten digits beyond double rather than leave a cell to the whole
+system. Chosen by hand; it affects only speed."""
 
 
 class Scope(NamedTuple):
@@ -79,7 +82,8 @@ class Narrower:
         point = 1, engine.tables.geometry.variables, 4
         fine, coarse = Scope(setup, engine.blank_starts(np.zeros(point))), goal._replace(finest=_COARSE)
         differs = self._used and engine.aim(coarse) > engine.aim(goal)
-        scopes = [Scope(part.make_setup(goal), part.blank_starts(np.zeros(point))) for part in parts]
+        finer = goal._replace(gain=_SUBSYSTEM_GAIN)
+        scopes = [Scope(part.make_setup(finer), part.blank_starts(np.zeros(point))) for part in parts]
         scopes += [fine._replace(setup=engine.make_setup(coarse)) if differs else fine, fine]
         return Narrowing(
             scopes=Several(scopes),

@@ -24,8 +24,9 @@ from gridgen.transport.tables.layout import Equation, Geometry, Tables
 # miss the tolerance, which scripts/campaigns/errors.py counts, but a miss is always reported.
 _MARGIN, _COARSEST, _FINEST = 1e-6, 1e-10, 1e-16
 """In double, a panel aims six digits beyond rtol, to leave room for cancellations, within these bounds."""
-_THOROUGH, _QUAD_GAIN = 1e-34, 1e-5
-"""In double-double it aims two digits below the round-off, or else five digits beyond the aim in double."""
+_THOROUGH, _QUAD_GAIN, _COARSEST_IN_QUAD = 1e-34, 1e-5, 1e-19
+"""In double-double it aims two digits below the round-off, or else five digits beyond the aim in double, and
+at least three beyond the round-off of double."""
 
 _QUAD_COST = 10
 """A block costs about this many times more in double-double, as scripts/campaigns/published.py measures."""
@@ -52,6 +53,8 @@ class Goal(NamedTuple):
     """In double, a factor on the error that each panel or step aims at."""
     finest: float = 0.0
     """In quad, unless it is thorough, the least truncation error that a panel aims at."""
+    gain: float = _QUAD_GAIN
+    """In quad, unless it is thorough, the factor on the truncation error that double would aim at."""
 
 
 _ANY_GOAL = Goal(rtol=1e-10, atol=1e-14)
@@ -146,7 +149,8 @@ class SpectralEngine(Engine):
         """The relative truncation error that a panel aims at."""
         truncation = max(_FINEST, goal.finer * min(_COARSEST, _MARGIN * goal.rtol))
         if goal.quad:
-            return _THOROUGH if goal.thorough else max(goal.finest, _QUAD_GAIN * truncation)
+            quick = min(_COARSEST_IN_QUAD, goal.gain * truncation)
+            return _THOROUGH if goal.thorough else max(goal.finest, quick)
         return truncation
 
     def make_setup(self, goal: Goal) -> RouteSetup:
@@ -161,7 +165,7 @@ class SpectralEngine(Engine):
             redone=goal.redone,
         )
         return RouteSetup(
-            integrator=make_spectral_integrator(geometry, equation, self.aim(goal)),
+            integrator=make_spectral_integrator(geometry, equation, self.aim(goal), goal.redone),
             policy=policy,
             shortcut=make_shortcut(geometry, self._regions[goal.quad and goal.thorough]),
             waypoint=np.zeros((geometry.variables, 4)),

@@ -18,3 +18,9 @@ def test_equation_agrees_with_the_one_that_it_is_pulled_back_from(kind, seed):
     # The campaign finds 0.05% of points outside their errors, so two in one trial would be a fault.
     assert np.count_nonzero(trial.under > 1) <= 1
     assert trial.under.max() <= WORST_UNDER
+
+
+@pytest.mark.parametrize(("kind", "seed"), [("dlog with a root", 155), ("eps^0 part", 113)])
+def test_errors_cover_the_truncation_of_a_redo(kind, seed):
+    """In the first, the last Legendre coefficients happen to be small. The second is ill-conditioned."""
+    assert run_trial(kind, seed).under.max() < 1

@@ -40,14 +40,15 @@ def advance(
         begin, end = rows = at(functions.stage, s), at(functions.stage, s + 1)
         multiply(entry_kind, kind, functions, s, False, n, sweep, sweep.integrands)
         factored = eps0.alone[s] and not series.damped
+        factor, idle = eps0.factor[begin:end], sweep.idle[begin:end]
         if factored:
-            scale(entry_kind, kind, eps0.factor[begin:end], n, eps0.inverses, 0, sweep.integrands)
+            scale(entry_kind, kind, factor, idle, n, eps0.inverses, 0, sweep.integrands)
         elif functions.has_eps0[s] and not sum_series(entry_kind, kind, functions, s, before, settings, work):
             return False
         integrate(kind, rules, rows, n, sweep.integrands, before, sweep)
         _add_changes(kind, rows, ends, sweep.changes)
         if factored:
-            scale(entry_kind, kind, eps0.factor[begin:end], n, eps0.sweep.values, begin, sweep.values)
+            scale(entry_kind, kind, factor, idle, n, eps0.sweep.values, begin, sweep.values)
             scale_ends(rows, after, sweep, eps0)
         if settings.judged and not (
             add_up_eps0(functions, s, ends, accuracy, sweep, eps0)

@@ -72,15 +72,16 @@ class Sweep(NamedTuple):
     sizes: np.ndarray  # [entry, (B, B times its round-off in units)], squared; errors.py defines B, e and f
     columns: np.ndarray  # [function, (e, f)], squared
     sums: np.ndarray  # [function, 2]: the sums over its links of sizes times columns
-    needed: np.ndarray  # [entry]; dependencies.py narrows this and the next three, in double-double only
+    needed: np.ndarray  # [entry]; dependencies.py narrows this and the next three, for a redo only
     last_link: np.ndarray  # [function]: the end of its links to earlier stages
     feeds: np.ndarray  # [function]: whether its values at the nodes are needed
     idle: np.ndarray  # [function]: whether it need not be integrated at all
     turned: np.ndarray  # one flag: whether functions are turned at present; see turns.py
     turned_scale: np.ndarray  # [link]: what then replaces ``Functions.scale``
+    least_unit: float  # see ``working_unit``
 
 
-def make_sweep(entries: Entries, functions: Functions) -> Sweep:
+def make_sweep(entries: Entries, functions: Functions, least_unit: float = 0.0) -> Sweep:
     vector, count = 4 * _NODES, padded(len(functions.feeds)) + 4
     widest = int(np.diff(functions.stage).max(initial=0))
     distinct = entries.forms + len(entries.first_term)
@@ -100,7 +101,19 @@ def make_sweep(entries: Entries, functions: Functions) -> Sweep:
         idle=np.zeros(len(functions.feeds), np.bool_),
         turned=np.zeros(1, np.bool_),
         turned_scale=np.zeros(len(functions.scale)),
+        least_unit=least_unit,
     )
+
+
+@inlined
+def working_unit(kind: Value, sweep: Sweep) -> float:
+    """The unit of round-off that the errors assume. In double-double it is raised to suit a coarse aim.
+
+    An error is then at least the aim times its terms. That covers a truncation whose last two Legendre
+    coefficients happen to be small, as the round-off does in double. It also keeps the round-off of an
+    ill-conditioned line, which is counted in these units, from inflating the terms that judge a panel.
+    """
+    return float(max(unit_of(kind), sweep.least_unit) if is_quad(kind) else unit_of(kind))
 
 
 @inlined
@@ -116,18 +129,19 @@ def assemble(
     """Compute every entry at the nodes, and its size, from the forms in these ``registers``."""
     for e in span(0, entries.forms):
         register = np.uint64(at(registers, e))
-        noise = 1 + LINE_ROUND_OFF / unit_of(kind) * nodes.conditions[register]
+        noise = 1 + LINE_ROUND_OFF / working_unit(kind, sweep) * nodes.conditions[register]
         sweep.sizes[2 * e], sweep.sizes[2 * e + 1] = nodes.sizes[register], nodes.sizes[register] * noise**2
         for b in span(0, n):
             store(
                 sweep.entries, e * n + b, cast(kind, load(kind * 1j, nodes.forms, at(registers, e) * n + b))
             )
+    if is_quad(kind):
+        _assemble_blocks(kind, entries, n, 0, 1, sweep)
+        return
     b = 0
     while b < n:
         k = _chunk(kind, n - b)  # Each call below has code of its own, in which k is a constant.
-        if is_quad(kind):
-            _assemble_blocks(kind, entries, n, b, 1, sweep)
-        elif k == 1:
+        if k == 1:
             _assemble_blocks(kind, entries, 1, 0, 1, sweep)
         elif k == 2:
             _assemble_blocks(kind, entries, n, b, 2, sweep)
@@ -140,18 +154,24 @@ def assemble(
 
 @inlined
 def _assemble_blocks(kind: Value, entries: Entries, n: int, b: int, k: int, sweep: Sweep) -> None:
-    """Sum the entries that are not forms, in the k blocks from b on, out of n."""
+    """Sum the entries that are not forms, in the k blocks from b on, out of n.
+
+    In double-double an entry goes through all its blocks in turn, while its sources are in the cache.
+    """
     out, sizes, sources, end = sweep.entries, sweep.sizes, entries.source, 0
     for i in span(0, len(entries.first_term) - 1):
-        sums, size, begin, end = (kind, kind, kind, kind), ZERO_X2, end, at(entries.first_term, i + 1)
+        size, begin, end = ZERO_X2, end, at(entries.first_term, i + 1)
         if is_quad(kind) and not sweep.needed[entries.forms + i]:
             continue
-        for t in span(begin, end):
-            c, source = load_parts(first(real(kind)), entries.coefficient, t, len(sources)), at(sources, t)
-            sums = _add_products(kind, k, (c, c, c, c), out, source * n + b, sums)
-            size = fma(abs2(cast(ZERO_X2, c)), load(ZERO_X2, sizes, source), size)
+        for turn in range(n if is_quad(kind) else 1):
+            sums = kind, kind, kind, kind
+            for t in span(begin, end):
+                c = load_parts(first(real(kind)), entries.coefficient, t, len(sources))
+                sums = _add_products(kind, k, (c, c, c, c), out, at(sources, t) * n + b + turn, sums)
+                if turn == 0:
+                    size = fma(abs2(cast(ZERO_X2, c)), load(ZERO_X2, sizes, at(sources, t)), size)
+            _store_blocks(out, (entries.forms + i) * n + b + turn, k, sums)
         store(sizes, entries.forms + i, size)
-        _store_blocks(out, (entries.forms + i) * n + b, k, sums)
 
 
 @inlined
@@ -294,7 +314,7 @@ def _integrate_rows(
     """Do the work of ``integrate``. It is inlined, so that a constant n unrolls its loops."""
     (begin, end), rule = rows, row(0, n)
     for i in span(begin, end):
-        if is_quad(kind) and sweep.idle[i]:
+        if sweep.idle[i]:
             store_parts(sweep.changes, i, sweep.changes.shape[1], first(kind))
             store(sweep.tails, i, ZERO_X2)
             continue

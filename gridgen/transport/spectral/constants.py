@@ -124,6 +124,19 @@ the roots of these numbers lie a digit below the round-off of each precision."""
 NEGLIGIBLE_IN_PERTURBATIONS = 1e-12
 """The same for the perturbations, of which only the size matters. Chosen by hand."""
 
+MODULI_WITHIN = 1e5
+"""Where a miss is redone and no functions are coupled, perturbations begin only on the panel where sums of
+moduli give an error of this many times the aim, relative to a function and its terms. That bounds how far
+those sums overestimate. Chosen by hand; the errors hold either way."""
+
+MODULI_PANELS = 16
+"""They also begin after this many panels, since sums of moduli take the errors of alike panels as
+independent. Chosen by hand; it affects correctness."""
+
+LEAST_SCALE = 1e-3
+"""For ``MODULI_WITHIN`` a function counts as at least this share of the largest, since some are nothing but
+round-off. Chosen by hand."""
+
 DAMPING = 0.25
 """The t of the damped series. An eigenvalue r of K becomes 1 - t + t r, so the series converges for residues
 down to 1 - 2 / t = -7. Chosen by hand; a path that ends on a steeper pole fails with a status."""

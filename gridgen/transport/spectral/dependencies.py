@@ -1,6 +1,6 @@
 """Integrating only what a few coefficients depend on: their *cone*.
 
-The functions outside it begin as zeros and lose their links to earlier stages, so they cost next to nothing.
+The functions outside it begin as zeros and are not integrated, so they cost next to nothing.
 What is reported for them has no meaning.
 """
 
@@ -19,28 +19,26 @@ from gridgen.transport.tables.layout import Equation
 @kernel
 def narrow(equation: Equation, wanted: np.ndarray, cone: Cone, sweep: Sweep) -> None:
     """Confine the sweep to the cone of the coefficients in the mask ``wanted``."""
-    _find_members(equation, wanted, cone)
     functions, entries = equation.functions, equation.entries
     for e in span(0, len(sweep.needed)):
         sweep.needed[e] = False
     for i in span(0, len(cone.inside)):
-        sweep.feeds[i] = False
+        sweep.feeds[i] = cone.inside[i] = False
+    _find_members(equation, wanted, cone, sweep)
     for i in span(0, len(cone.inside)):
         first, first_eps0 = at(functions.first_link, i), at(functions.first_eps0_link, i)
-        sweep.last_link[i] = first_eps0 if cone.inside[i] else first
-        for j in span(first if cone.inside[i] else first_eps0, at(functions.first_link, i + 1)):
-            sweep.needed[functions.entry[j]] = sweep.feeds[functions.column[j]] = True
-    for i in span(0, len(cone.inside)):
-        sweep.idle[i] = not (cone.inside[i] or sweep.feeds[i])
+        sweep.last_link[i], sweep.idle[i] = first_eps0 if cone.inside[i] else first, not cone.inside[i]
+        for j in span(first_eps0, at(functions.first_link, i + 1)):  # All integrating factors are found.
+            sweep.needed[functions.entry[j]] = True
     for i in range(len(entries.first_term) - 2, -1, -1):
         if sweep.needed[entries.forms + i]:
             for t in span(at(entries.first_term, i), at(entries.first_term, i + 1)):
-                sweep.needed[entries.source[t]] = True
+                sweep.needed[np.uint64(at(entries.source, t))] = True
 
 
 @inlined
-def _find_members(equation: Equation, wanted: np.ndarray, cone: Cone) -> None:
-    """Find the cone by a breadth-first search from the wanted coefficients."""
+def _find_members(equation: Equation, wanted: np.ndarray, cone: Cone, sweep: Sweep) -> None:
+    """Fill the empty cone by a breadth-first search, and mark the entries and columns of its links."""
     functions, derived, cells, size = (
         equation.functions,
         equation.derived,
@@ -48,8 +46,6 @@ def _find_members(equation: Equation, wanted: np.ndarray, cone: Cone) -> None:
         len(cone.inside),
     )
     count, done = 0, 0
-    for i in span(0, size):
-        cone.inside[i] = False
     for coefficient in span(0, len(wanted)):
         i = at(equation.place, coefficient)
         if wanted[coefficient] and i < size:
@@ -60,7 +56,9 @@ def _find_members(equation: Equation, wanted: np.ndarray, cone: Cone) -> None:
     while done < count:
         i, done = at(cone.members, done), done + 1
         for j in span(at(functions.first_link, i), at(functions.first_link, i + 1)):
-            count = _admit(cone, at(functions.column, j), count)
+            entry, column = np.uint64(at(functions.entry, j)), at(functions.column, j)
+            sweep.needed[entry] = sweep.feeds[np.uint64(column)] = True
+            count = _admit(cone, column, count)
         if done == count:  # The links are exhausted, but a root's flip mixes functions too.
             for j in span(0, len(cells)):
                 row, column = at(cells, 3 * j + 1), at(cells, 3 * j + 2)
@@ -71,7 +69,7 @@ def _find_members(equation: Equation, wanted: np.ndarray, cone: Cone) -> None:
 @inlined
 def _admit(cone: Cone, i: int, count: int) -> int:
     """Add function i to the cone unless it is inside, and return the new number of members."""
-    if cone.inside[i]:
+    if cone.inside[np.uint64(i)]:
         return count
     cone.inside[i], cone.members[count] = True, i
     return count + 1

@@ -115,6 +115,7 @@ def scale(
     entry_kind: Value,
     kind: Value,
     factor: np.ndarray,
+    idle: np.ndarray,
     n: int,
     factors: np.ndarray,
     begin: int,
@@ -122,7 +123,7 @@ def scale(
 ) -> None:
     """Multiply the rows from ``begin`` on, each by the one of ``factors`` that ``factor`` names."""
     for i in span(0, len(factor)):
-        for b in span(0, n):
+        for b in span(0, 0 if idle[i] else n):
             j = (begin + i) * n + b
             store(rows, j, load(entry_kind, factors, at(factor, i) * n + b) * load(kind, rows, j))
 
@@ -161,7 +162,7 @@ def sum_series(
         integrate(kind, rules, (begin, end), n, integrands, initial, sweep)
         converged = True
         for i in span(begin, end):
-            size = scalar(total(abs2(load(kind, sweep.values, i * n))))
+            size = 0.0 if sweep.idle[i] else scalar(total(abs2(load(kind, sweep.values, i * n))))
             eps0.peaks[i] = max(eps0.peaks[i], size) if term else size
             converged = converged and size <= series.negligible * eps0.peaks[i]
         if converged:

@@ -45,7 +45,12 @@ from gridgen.compiled.lanes import (
 )
 from gridgen.transport.solution.snapshots import Ends, errors_at, put_errors, values_at
 from gridgen.transport.spectral.collocation import Sweep
-from gridgen.transport.spectral.constants import SINGULAR_AMPLIFICATION, TERMS_ROUND_OFF, VALUE_ROUND_OFF
+from gridgen.transport.spectral.constants import (
+    LEAST_SCALE,
+    SINGULAR_AMPLIFICATION,
+    TERMS_ROUND_OFF,
+    VALUE_ROUND_OFF,
+)
 
 
 class Accuracy(NamedTuple):
@@ -84,6 +89,12 @@ def _lane_numbers() -> Value:
     return concatenate(concatenate(ZERO_X1, ZERO_X1 + 1.0), concatenate(ZERO_X1 + 2.0, ZERO_X1 + 3.0))
 
 
+@inlined
+def _most(lanes: Value) -> float:
+    """The largest of some lanes."""
+    return float(-scalar(least(negate(lanes))))
+
+
 @kernel
 def add_up(
     rows: tuple[int, int],
@@ -120,5 +131,14 @@ def add_up(
         # No shorter panel gets below what is inherited. Next to a pole that is amplified.
         truncation = truncation - (SINGULAR_AMPLIFICATION if accuracy.singular else 1.0) * (noise + inherited)
         worst, scale, finite = larger(truncation, worst), larger(terms + size, scale), finite + error
-    most, largest = -scalar(least(negate(worst))), -scalar(least(negate(scale)))
-    return most <= accuracy.tolerance**2 * largest and scalar(total(finite)) < np.inf
+    return _most(worst) <= accuracy.tolerance**2 * _most(scale) and scalar(total(finite)) < np.inf
+
+
+@kernel
+def errors_are_within(share: float, rows: tuple[int, int], after: np.ndarray, sweep: Sweep) -> bool:
+    """Whether each error after the last panel is within this share of its function's size and terms."""
+    excess, largest = ZERO_X4, ZERO_X4
+    for i in range(rows[0], rows[1], 4):
+        scale = imag(pairs_at(sweep.sums, i)) + imag(pairs_at(sweep.columns, i))
+        excess, largest = larger(abs2(errors_at(after, i)) - share**2 * scale, excess), larger(scale, largest)
+    return _most(excess) <= (share * LEAST_SCALE) ** 2 * _most(largest)

@@ -3,7 +3,7 @@
 Such equations have growing and decaying solutions, and sums of moduli would overestimate their errors
 by many orders of magnitude on a long path. So each panel's own error is added, with random phases and on
 both its ends, to two perturbations that obey the equation itself. Their size is the error. The phases
-depend only on the point, so results stay reproducible.
+depend only on the point, so results stay reproducible. try_panel.py decides on which panel they begin.
 
 This follows the statistical condition estimates of C. S. Kenney and A. J. Laub, SIAM J. Sci. Comput. 15
 (1994) 36, in judging a sensitivity from a few random directions.

@@ -7,16 +7,16 @@ import math
 import numpy as np
 
 from gridgen.compiled.jit import exported, inlined, kernel
-from gridgen.compiled.lanes import Value, high, is_quad, load, real, store
+from gridgen.compiled.lanes import Value, at, high, is_quad, load, real, store
 from gridgen.compiled.loops import span
-from gridgen.compiled.round_off import unit_of
 from gridgen.transport.paths.detours import modulus
 from gridgen.transport.solution.snapshots import Ends, is_real
 from gridgen.transport.solution.state import CURRENT, PANELS_TRIED, TRIAL, State
 from gridgen.transport.spectral.advance import advance
-from gridgen.transport.spectral.collocation import assemble
+from gridgen.transport.spectral.collocation import assemble, working_unit
 from gridgen.transport.spectral.constants import (
     COUPLED_QUAD_SAFETY,
+    MODULI_PANELS,
     NEGLIGIBLE_IN_DOUBLE,
     NEGLIGIBLE_IN_PERTURBATIONS,
     NEGLIGIBLE_IN_QUAD,
@@ -25,7 +25,7 @@ from gridgen.transport.spectral.constants import (
     TRUSTED_RHO_OF_4_NODES,
 )
 from gridgen.transport.spectral.eps0_part import diagonal_cancels, solve_diagonal
-from gridgen.transport.spectral.errors import Accuracy
+from gridgen.transport.spectral.errors import Accuracy, errors_are_within
 from gridgen.transport.spectral.one_forms import evaluate_forms, forms_are_real
 from gridgen.transport.spectral.panels import Panel
 from gridgen.transport.spectral.perturbations import measure, perturb
@@ -45,7 +45,21 @@ def try_panel(kind: Value, integrator: SpectralIntegrator, panel: Panel) -> bool
         phases[r] = state.phases[CURRENT, r]
     if not evaluate_forms(kind, geometry, integrator.leg.line, work.rules, panel, phases, work.nodes):
         return False
-    state.perturbed[TRIAL] = perturbed = _needs_perturbations(panel, work, state)
+    may_perturb = _may_need_perturbations(panel, work, state)
+    tries_moduli = work.moduli_within > 0 and state.effort[PANELS_TRIED] <= MODULI_PANELS
+    perturbed = may_perturb and (state.perturbed[CURRENT] or not tries_moduli)
+    while _carry_in_least_kind(kind, integrator, panel, perturbed):
+        if perturbed or not may_perturb or _moduli_will_do(integrator):
+            return True
+        perturbed = True
+    return False
+
+
+@inlined
+def _carry_in_least_kind(kind: Value, integrator: SpectralIntegrator, panel: Panel, perturbed: bool) -> bool:
+    """Do as ``_carry`` does, with real entries if that is possible."""
+    geometry, work = integrator.geometry, integrator.work
+    integrator.state.perturbed[TRIAL] = perturbed
     negligible = NEGLIGIBLE_IN_QUAD if is_quad(kind) else NEGLIGIBLE_IN_DOUBLE
     settings = PanelSettings(
         blocks=panel.blocks,
@@ -75,8 +89,8 @@ def _carry_turned(kind: Value, integrator: SpectralIntegrator, settings: PanelSe
 
 
 @inlined
-def _needs_perturbations(panel: Panel, work: SpectralWork, state: State) -> bool:
-    """Whether the errors on this panel come from perturbations, as they do with an eps^0 part.
+def _may_need_perturbations(panel: Panel, work: SpectralWork, state: State) -> bool:
+    """Whether the errors on this panel may have to come from perturbations, as with an eps^0 part.
 
     Sums of moduli overestimate only over several panels. Unless functions are coupled, they serve for a
     point's first panel and for one that spans its whole leg.
@@ -85,6 +99,14 @@ def _needs_perturbations(panel: Panel, work: SpectralWork, state: State) -> bool
         return False
     spans_leg = modulus(panel.end - panel.begin) == 1
     return work.coupled or not (spans_leg or state.effort[PANELS_TRIED] == 1)
+
+
+@inlined
+def _moduli_will_do(integrator: SpectralIntegrator) -> bool:
+    """Whether the sums of moduli gave errors so small that perturbations could not gain much."""
+    stage, work = integrator.equation.functions.stage, integrator.work
+    rows = at(stage, 0), at(stage, len(stage) - 1)
+    return bool(errors_are_within(work.moduli_within, rows, integrator.state.snapshots[TRIAL], work.sweep))
 
 
 @inlined
@@ -97,7 +119,7 @@ def _accuracy(kind: Value, panel: Panel, perturbed: bool, work: SpectralWork) ->
         surprise = 1 / min(rho, TRUSTED_RHO_OF_4_NODES) ** 2
     coupled_in_quad = is_quad(kind) and work.coupled and not panel.singular
     return Accuracy(
-        unit=unit_of(kind),
+        unit=working_unit(kind, work.sweep),
         decay=(1 / rho) ** (4 * panel.blocks + 2),
         surprise=surprise,
         safety=COUPLED_QUAD_SAFETY if coupled_in_quad else TRUNCATION_SAFETY,

@@ -18,10 +18,12 @@ from gridgen.transport.spectral.constants import (
     DLOG_MARGINS,
     GENERAL_MARGINS,
     LOG_PANELS_BELOW_DIGITS,
+    MODULI_WITHIN,
     ORDER_OF_4_NODES,
     SINGULAR_BLOCKS,
     SINGULAR_BLOCKS_BELOW_DIGITS,
     SPARE_BLOCKS,
+    TERMS_ROUND_OFF,
 )
 from gridgen.transport.spectral.errors import Accuracy
 from gridgen.transport.spectral.one_forms import Nodes, make_nodes
@@ -110,6 +112,7 @@ class SpectralWork(NamedTuple):
     eps0: Eps0Work
     noise: Noise
     coupled: bool  # whether an eps^0 part ties several functions together
+    moduli_within: float  # the relative error up to which no perturbations are needed; it may be 0
 
 
 def has_only_dlogs(geometry: Geometry, equation: Equation) -> bool:
@@ -117,8 +120,13 @@ def has_only_dlogs(geometry: Geometry, equation: Equation) -> bool:
     return not (equation.functions.has_eps0.any() or len(geometry.forms.rational))
 
 
-def make_spectral_work(geometry: Geometry, equation: Equation, truncation: float) -> SpectralWork:
-    """Make the settings and scratch space that aim at this relative truncation error on each panel."""
+def make_spectral_work(
+    geometry: Geometry, equation: Equation, truncation: float, redone: bool = False
+) -> SpectralWork:
+    """Make the settings and scratch space that aim at this relative truncation error on each panel.
+
+    If a miss is ``redone``, errors may be found in a cheaper way that sometimes overestimates them more.
+    """
     functions = equation.functions
     only_dlogs = has_only_dlogs(geometry, equation)
     margins = DLOG_MARGINS if only_dlogs else GENERAL_MARGINS
@@ -129,7 +137,9 @@ def make_spectral_work(geometry: Geometry, equation: Equation, truncation: float
     orders = [ORDER_OF_4_NODES, *(2 * 4 * blocks for blocks in larger_rules)]
     rhos = 10 ** (digits / np.array(orders))
     parameters = range(geometry.variables, geometry.variables + len(geometry.parameters))
-    sweep = make_sweep(equation.entries, functions)
+    sweep = make_sweep(equation.entries, functions, truncation / TERMS_ROUND_OFF)
+    eps0 = make_eps0_work(equation.entries, functions, sweep)
+    coupled = bool((functions.has_eps0 & ~eps0.alone).any())
     return SpectralWork(
         pace=Pace(
             axes=(rhos + 1 / rhos) / 2,
@@ -143,9 +153,10 @@ def make_spectral_work(geometry: Geometry, equation: Equation, truncation: float
         nodes=make_nodes(geometry.forms, geometry.polynomials, parameters),
         sweep=sweep,
         turns=make_turns(equation),
-        eps0=make_eps0_work(equation.entries, functions, sweep),
+        eps0=eps0,
         noise=make_noise(),
-        coupled=bool((functions.first_link[1:] - functions.first_eps0_link > 1).any()),
+        coupled=coupled,
+        moduli_within=MODULI_WITHIN * truncation if redone and not coupled else 0.0,
     )
 
 
@@ -159,11 +170,13 @@ class SpectralIntegrator(NamedTuple):
     state: State
 
 
-def make_spectral_integrator(geometry: Geometry, equation: Equation, truncation: float) -> SpectralIntegrator:
+def make_spectral_integrator(
+    geometry: Geometry, equation: Equation, truncation: float, redone: bool = False
+) -> SpectralIntegrator:
     return SpectralIntegrator(
         geometry=geometry,
         equation=equation,
         leg=make_leg(geometry),
-        work=make_spectral_work(geometry, equation, truncation),
+        work=make_spectral_work(geometry, equation, truncation, redone),
         state=make_state(geometry, equation),
     )
