@@ -27,6 +27,10 @@ _BULGE = 0.24
 """log(1 + t) - t log(2) is within 0.006 of this times t (1 - t), for t between 0 and 1."""
 
 
+def _high(x: Number) -> Number:
+    return [part[:1] for part in x]
+
+
 class Emitter:
     """Emits operations on vectors of one width. Results are as precise as the more precise operand."""
 
@@ -119,15 +123,6 @@ class Emitter:
         low = b.fadd(low, b.fsub(z[0], b.fsub(high, share)))
         return [high, b.fadd(low, z[1]) if len(z) == 2 else low]
 
-    def _inverse(self, x: Real) -> Real:
-        """1 / x. In double-double, one of Newton's steps corrects the inverse of the high part."""
-        guess = self.b.fdiv(self.constant(1.0), x[0])
-        if len(x) == 1:
-            return [guess]
-        minus = self.b.fneg(guess)
-        residual = self.call("fma", x[1], minus, self.call("fma", x[0], minus, self.constant(1.0)))
-        return self._settle([guess, self.b.fmul(guess, residual)])
-
     # Real or complex numbers
 
     def settle(self, x: Number) -> Number:
@@ -166,12 +161,17 @@ class Emitter:
         return self.settle(self.fma(x, y, []))
 
     def divide(self, x: Number, y: Number) -> Number:
-        if len(x[0]) == 2:
-            y = [[*part, self.constant(0.0)][:2] for part in y]
+        """In double-double, the quotient of the high parts is corrected by that of what it leaves over."""
+        b, one = self.b, self.constant(1.0)
         if len(y) == 1:
-            return self.multiply(x, [self._inverse(y[0])])
-        norm = self._settle(self._fma(y[0], y[0], self._product(y[1], y[1])))
-        return self.multiply(x, self.multiply(self.conjugate(y), [self._inverse(norm)]))
+            inverse = [[b.fdiv(one, y[0][0])]]
+        else:
+            inverse = self.multiply(self.conjugate(_high(y)), [[b.fdiv(one, self.square_modulus(y))]])
+        guess = self.multiply(_high(x), inverse)
+        if len(x[0]) == len(y[0]) == 1:
+            return guess
+        step = self.multiply(_high(self.settle(self.fma(self.negate(guess), y, x))), inverse)
+        return self.settle([first + second for first, second in zip(guess, step, strict=True)])
 
     def square_modulus(self, x: Number) -> Vector:
         """|x|^2 from the high parts."""
@@ -197,5 +197,5 @@ class Emitter:
         if len(x[0]) == 1:
             return root
         residual = self.settle(self.fma(self.negate(root), root, x))
-        step = self.divide([part[:1] for part in residual], self.add(root, root))
+        step = self.divide(_high(residual), self.add(root, root))
         return self.settle([[root[i][0], b.select(vanishes, zero, step[i][0])] for i in range(2)])

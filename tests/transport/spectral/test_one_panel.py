@@ -86,6 +86,9 @@ def every_kind_of_form():
         "even": "1 + x*y - y^5/7",
         "odd": "(x + 1 + sqrt(x*y))/(x + 1 - sqrt(x*y))",
         "alike": "(x + 40 + sqrt((x + 40)^2 - y))/(x + 40 - sqrt((x + 40)^2 - y))",
+        "small_p": "(x/10^9 + sqrt(x + y))/(x/10^9 - sqrt(x + y))",
+        "small_r": "(10^9*x + y*sqrt(x + y))/(10^9*x - y*sqrt(x + y))",
+        "imaginary": "(x + sqrt(y - 5))/(x - sqrt(y - 5))",  # Here |P| overtakes |R|.
         "two_roots": "(3 + y*sqrt(x*y)*sqrt(x + y))/(3 - y*sqrt(x*y)*sqrt(x + y))",
     }
     forms = {"rational": {"x": "sqrt(x + y)/(x + y)^3", "y": "sqrt(x + y)/(x + y)^3"}}
