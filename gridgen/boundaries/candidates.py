@@ -3,7 +3,8 @@
 The cost of a path grows with how far the logarithms of the singular factors move along it. So distance
 is measured in these logarithms, a point's *features*: it is free of units, gets finer towards singular
 surfaces, and puts the far side of a surface far away. A k-d tree in that space gives the candidates, and
-ranking.py orders them. If the first has a long path, the transport plans the others too.
+ranking.py scores them, nearest first, until one has an easy line. If the best has a long path all the same,
+the transport plans the next best too.
 
 Only targets in the *tube*, whose imaginary parts all agree with the i0 prescriptions, may start anywhere.
 Other complex targets are reached on the straight line from one of the system's *own* starts: the boundary
@@ -20,8 +21,17 @@ from typing import NamedTuple
 import numpy as np
 
 from gridgen.boundaries.grid import BoundaryGrid
-from gridgen.boundaries.kd_tree import NO_POINT, Search, Tree, find_nearest, make_search, make_tree
-from gridgen.boundaries.ranking import Ranking, make_ranking, rank
+from gridgen.boundaries.kd_tree import (
+    FOUND,
+    NO_FLOOR,
+    NO_POINT,
+    Search,
+    Tree,
+    find_nearest,
+    make_search,
+    make_tree,
+)
+from gridgen.boundaries.ranking import AT_ONCE, Ranking, make_ranking, score_starts
 from gridgen.compiled.jit import exported, inlined, kernel
 from gridgen.compiled.lanes import COMPLEX, scalar
 from gridgen.compiled.loops import span
@@ -30,21 +40,27 @@ from gridgen.system.model import System
 from gridgen.system.prescriptions import variable_signs
 from gridgen.transport.oneloop.invariants import InvariantMap, invariant_map
 from gridgen.transport.paths.line import evaluate, value
+from gridgen.transport.paths.regions import regions_for
 from gridgen.transport.points import pack_points
 from gridgen.transport.tables.build import normalised, sparse
 from gridgen.transport.tables.layout import Polynomials
 from gridgen.transport.tables.polynomials import tabulate
 
-NEAREST = 4
+NEAREST = AT_ONCE
 """How many candidates come from the tree. One of the system's own starts follows them."""
 
-# In the tube, every start gives the same value. So ``NEAREST`` and the next three affect only speed there.
+# In the tube, every start gives the same value. So ``NEAREST`` and the next five affect only speed there.
 # They are chosen by hand, and scripts/benchmarks measures their effect.
 _PHASE_WEIGHT = 1.5
 """A factor's change of sign counts as much as its growth by exp(2 * _PHASE_WEIGHT), which is 20."""
 _CLOSE_ENOUGH = 0.1
 """Within this squared distance the nearest start is as good as any, and ranking is not worth its time."""
-_SLACK = 2.0
+_EASY_ENOUGH = np.r_[0.1, np.linspace(1, 9, 23)]
+"""After each four starts, a score below this ends the search: a better one would not repay it. The later
+ones serve targets in a thin, curved region, which most lines from their neighbours leave."""
+_SPURIOUS_WEIGHT = 0.01
+"""The shortcut crosses the zeros of spurious factors, so these count this much less."""
+_SLACK = 1.4
 """The search may overlook a start that is nearer than its last one by less than the root of this factor."""
 
 _FEATURES_PER_FACTOR = 3
@@ -86,6 +102,8 @@ class StartIndex(NamedTuple):
     target: np.ndarray  # scratch for the features of the target
     search: Search
     ranking: Ranking
+    easy_enough: np.ndarray
+    scores: np.ndarray  # scratch for those of the candidates
 
 
 def make_chart(system: System, factors: list[int]) -> Chart:
@@ -162,6 +180,8 @@ class Finder:
         placed = features(self._chart, grid.points)
         self._tree, self._own_features = make_tree(placed), placed[: grid.given].copy()
         self._off_cuts = _off_cuts(grid, self._tube)
+        self._weights = np.ones(len(factors))
+        self._weights[regions_for(grid.regions, system, factors).spurious.nonzero()[1]] = _SPURIOUS_WEIGHT
         self._local = threading.local()
 
     def in_tube(self, points: np.ndarray) -> np.ndarray:
@@ -188,7 +208,9 @@ class Finder:
             off_cuts=self._off_cuts,
             target=np.zeros(_FEATURES_PER_FACTOR * len(chart.values)),
             search=make_search(_SLACK),
-            ranking=make_ranking(self._points, chart.factors, len(chart.point)),
+            ranking=make_ranking(self._points, self._weights, chart.factors, len(chart.point)),
+            easy_enough=_EASY_ENOUGH,
+            scores=np.zeros(NEAREST + 1),
         )
 
 
@@ -235,13 +257,35 @@ def _is_complex_unprescribed(tube: Tube, point: np.ndarray) -> bool:
 
 @inlined
 def _choose_from_grid(index: StartIndex, starts: np.ndarray) -> None:
-    """Take the nearest starts of the grid, and rank them by their lines unless one is very close."""
-    chart, search = index.chart, index.search
-    find_nearest(index.tree, index.target, search)
-    if search.found[1] != NO_POINT and search.best[0] > _CLOSE_ENOUGH:
-        rank(chart.factors, chart.point, chart.values, search.found, index.ranking)
+    """Take the nearest starts of the grid. Unless one is very close, prefer those with easy lines."""
+    chart, search, ranking = index.chart, index.search, index.ranking
+    place, count = 0, NEAREST  # Of the ``count`` starts that the last search found, so many have been scored.
+    find_nearest(index.tree, index.target, NO_FLOOR, count, search)
     for k in range(NEAREST):
         starts[k] = search.found[k]
+    if search.found[1] == NO_POINT or not search.best[0] > _CLOSE_ENOUGH:
+        return
+    for turn in span(0, len(index.easy_enough)):
+        if place == count:
+            floor, place, count = search.best[count - 1], 0, FOUND
+            find_nearest(index.tree, index.target, floor, count, search)
+        found, place = search.found[place:], place + AT_ONCE
+        score_starts(chart.factors, chart.point, chart.values, found, ranking)
+        for k in range(AT_ONCE):
+            if found[k] != NO_POINT:
+                _insert(found[k], ranking.scores[k], min(AT_ONCE * turn + k, NEAREST), starts, index.scores)
+        if found[AT_ONCE - 1] == NO_POINT or not index.scores[0] > index.easy_enough[turn]:
+            break
+    starts[NEAREST] = NO_POINT
+
+
+@inlined
+def _insert(start: int, score: float, place: int, starts: np.ndarray, scores: np.ndarray) -> None:
+    """Sort a start in among those before ``place``. Of two equal ones, the nearer stays first."""
+    while place > 0 and score < scores[place - 1]:
+        starts[place], scores[place] = starts[place - 1], scores[place - 1]
+        place -= 1
+    starts[place], scores[place] = start, score
 
 
 @inlined

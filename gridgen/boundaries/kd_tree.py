@@ -38,7 +38,9 @@ from gridgen.compiled.loops import span
 from gridgen.compiled.pinned import Pinned
 
 FOUND = 8
-"""How many neighbours a search finds. They fill one vector in the ranking."""
+"""How many neighbours a search can find. They fill one vector."""
+NO_FLOOR = -1.0
+"""This lies below every squared distance."""
 NO_POINT = -1
 """This pads a list of points."""
 
@@ -160,14 +162,17 @@ def search(tree: Tree, targets: np.ndarray) -> np.ndarray:
 @exported
 def _search(tree: Tree, targets: np.ndarray, work: Search, out: np.ndarray) -> None:
     for p in span(0, len(targets)):
-        find_nearest(tree, targets[p], work)
+        find_nearest(tree, targets[p], NO_FLOOR, FOUND, work)
         for k in span(0, FOUND):
             out[p, k] = work.found[k]
 
 
 @kernel
-def find_nearest(tree: Tree, target: np.ndarray, work: Search) -> None:
-    """Fill ``work.found`` and ``work.best``. The search goes depth first, and into the nearer child first."""
+def find_nearest(tree: Tree, target: np.ndarray, floor: float, count: int, work: Search) -> None:
+    """Begin ``work.found`` with the ``count`` nearest points whose squared distance exceeds ``floor``.
+
+    The search goes depth first, and into the nearer child first.
+    """
     components = load(_COMPONENTS, tree.origin, 0)
     for f in span(0, len(tree.features)):
         components = fma(
@@ -179,26 +184,27 @@ def find_nearest(tree: Tree, target: np.ndarray, work: Search) -> None:
     work.pending[0], work.bounds[0], height = _ROOT, 0.0, 1
     while height:
         height -= 1
-        if work.bounds[height] >= work.best[FOUND - 1]:
+        limit = load(ZERO_X1, work.best, count - 1)
+        if work.bounds[height] >= scalar(limit):
             continue
         if work.pending[height] < 0:
-            _scan(tree, -1 - at(work.pending, height), work)
+            _scan(tree, -1 - at(work.pending, height), floor, limit, work)
         else:
-            height = _open(tree, at(work.pending, height), height, work)
+            height = _open(tree, at(work.pending, height), height, limit, work)
     for k in range(FOUND):
         work.found[k] = int(work.kept[k])
 
 
 @inlined
-def _open(tree: Tree, node: int, base: int, work: Search) -> int:
-    """Stack the children that could hold a nearer point, the nearest on top. Returns the new height."""
+def _open(tree: Tree, node: int, base: int, limit: Value, work: Search) -> int:
+    """Stack the children that could hold a point within the limit, the nearest on top. Returns the height."""
     count, even, odd = tree.boxes.shape[1], ZERO_X8, ZERO_X8
     for pair in span(0, count // 2):
         gaps = _box_gap(tree, node, 2 * pair, work), _box_gap(tree, node, 2 * pair + 1, work)
         even, odd = fma(gaps[0], gaps[0], even), fma(gaps[1], gaps[1], odd)
     squares = (even + odd) * work.slack
     store(work.distances, 0, squares)
-    near = left = positive(load(ZERO_X1, work.best, FOUND - 1) - squares)
+    near = left = positive(limit - squares)
     while left:
         child, left = lowest_bit(left), left & (left - 1)
         own = load(ZERO_X1, work.distances, child)
@@ -217,7 +223,7 @@ def _box_gap(tree: Tree, node: int, c: int, work: Search) -> Value:
 
 
 @inlined
-def _scan(tree: Tree, leaf: int, work: Search) -> None:
+def _scan(tree: Tree, leaf: int, floor: float, limit: Value, work: Search) -> None:
     """Insert the points of a leaf among the nearest so far."""
     count, even, odd = tree.leaves.shape[1], ZERO_X8, ZERO_X8
     for pair in span(0, count // 2):
@@ -226,7 +232,7 @@ def _scan(tree: Tree, leaf: int, work: Search) -> None:
         second = load_single(ZERO_X8, tree.leaves, row + 1) - load(ZERO_X1, work.target, c + 1)
         even, odd = fma(first, first, even), fma(second, second, odd)
     store(work.distances, 0, even + odd)
-    left = positive(load(ZERO_X1, work.best, FOUND - 1) - (even + odd))
+    left = positive(limit - (even + odd)) & positive(even + odd - floor)
     best, kept = load(ZERO_X8, work.best, 0), load(ZERO_X8, work.kept, 0)
     while left:
         j, left = lowest_bit(left), left & (left - 1)

@@ -1,4 +1,4 @@
-"""Which of eight nearby starts has the easiest line to a target.
+"""How easy the lines from nearby starts to a target are.
 
 Nearness does not settle it: a factor can be alike on both ends and all but vanish between them. So each
 factor is replaced by the parabola through its values on the ends and in the middle, whose zeros tell how
@@ -14,12 +14,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridgen.boundaries.kd_tree import FOUND, NO_POINT
 from gridgen.compiled.arrays import aligned
 from gridgen.compiled.jit import inlined, kernel
 from gridgen.compiled.lanes import (
     COMPLEX,
-    ZERO_X8,
+    ZERO_X1,
+    ZERO_X4,
     Kind,
     Value,
     abs2,
@@ -30,11 +30,9 @@ from gridgen.compiled.lanes import (
     first,
     fma,
     front,
-    imag,
     load,
     magnitude,
     negate,
-    nonzero,
     positive,
     real,
     rough_log,
@@ -47,9 +45,10 @@ from gridgen.compiled.loops import span
 from gridgen.transport.paths.line import evaluate, value
 from gridgen.transport.tables.layout import Polynomials
 
-_STARTS_AND_MIDDLES: Value = Kind(2 * FOUND, is_complex=True, is_quad=False)
-"""The first half of the lanes holds the starts, and the second the middles of their lines."""
-_STARTS: Value = Kind(FOUND, is_complex=True, is_quad=False)
+AT_ONCE = 4
+"""So many starts are scored together. They fill one vector, and the middles of their lines another."""
+_STARTS_AND_MIDDLES: Value = Kind(2 * AT_ONCE, is_complex=True, is_quad=False)
+_STARTS: Value = Kind(AT_ONCE, is_complex=True, is_quad=False)
 
 _HARMLESS_BEYOND = 3.0
 """Zeros this many half-lengths from the middle of the line would score under 2e-4, and are not looked for."""
@@ -64,43 +63,43 @@ class Ranking(NamedTuple):
     """The points of a boundary grid, and scratch space."""
 
     starts: np.ndarray  # complex [start, variable]
-    found: np.ndarray  # [variable or parameter, (real, imaginary), candidate]
+    weights: np.ndarray  # [factor]: how much its zeros count
+    chosen: np.ndarray  # [variable or parameter, (real, imaginary), start that is being scored]
     points: np.ndarray  # [variable or parameter]: the starts and the middles, real if they all are
     monomials: np.ndarray  # [monomial]: likewise
-    scores: np.ndarray  # [candidate]: lower is better
+    scores: np.ndarray  # [start that is being scored]: lower is better
 
 
-def make_ranking(starts: np.ndarray, factors: Polynomials, coordinates: int) -> Ranking:
-    lanes = 2 * FOUND
+def make_ranking(starts: np.ndarray, weights: np.ndarray, factors: Polynomials, coordinates: int) -> Ranking:
+    lanes = 2 * AT_ONCE
     return Ranking(
         starts=starts,
-        found=aligned(coordinates * 2 * FOUND).reshape(coordinates, 2, FOUND),
+        weights=weights,
+        chosen=aligned(coordinates * 2 * AT_ONCE).reshape(coordinates, 2, AT_ONCE),
         points=aligned(coordinates * 2 * lanes),
         monomials=aligned(len(factors.parent) * 2 * lanes),
-        scores=np.zeros(FOUND),
+        scores=np.zeros(AT_ONCE),
     )
 
 
 @kernel
-def rank(
-    factors: Polynomials, target: np.ndarray, at_target: np.ndarray, found: np.ndarray, work: Ranking
+def score_starts(
+    factors: Polynomials, target: np.ndarray, at_target: np.ndarray, starts: np.ndarray, work: Ranking
 ) -> None:
-    """Sort the starts that were ``found``, the easiest first.
+    """Fill ``work.scores`` for the first ``starts``.
 
     ``target`` holds the variables and then the parameters, and ``at_target`` the factors' values there.
     """
-    imaginary = ZERO_X8
+    is_complex = False
     for c in span(0, len(target)):
-        for k in span(0, FOUND):
-            start = work.starts[found[k], c] if c < work.starts.shape[1] else target[c]
-            work.found[c, 0, k], work.found[c, 1, k] = start.real, start.imag
-    for c in span(0, len(target)):
-        imaginary = imaginary + magnitude(imag(load(_STARTS, work.found, c))) + abs(target[c].imag)
-    if nonzero(imaginary):
+        for k in range(AT_ONCE):
+            start = work.starts[starts[k], c] if c < work.starts.shape[1] else target[c]
+            work.chosen[c, 0, k], work.chosen[c, 1, k] = start.real, start.imag
+            is_complex |= start.imag != 0 or target[c].imag != 0
+    if is_complex:
         _find_scores(_STARTS_AND_MIDDLES, factors, target, at_target, work)
     else:
         _find_scores(real(_STARTS_AND_MIDDLES), factors, target, at_target, work)
-    _sort(found, work.scores)
 
 
 @inlined
@@ -109,24 +108,15 @@ def _find_scores(
 ) -> None:
     """Add up the costs of all factors, whose values are found in ``kind``."""
     for c in span(0, len(target)):
-        starts = load(_STARTS, work.found, c)
+        starts = load(_STARTS, work.chosen, c)
         store(work.points, c, cast(kind, concatenate(starts, 0.5 * (starts + load(COMPLEX, target, c)))))
     evaluate(kind, factors, work.points, work.monomials)
-    scores = ZERO_X8
+    scores = ZERO_X4
     for f in span(0, len(at_target)):
         values = value(kind, factors, f, work.monomials)[0]
-        scores = scores + _score(front(values), back(values), cast(first(kind), load(COMPLEX, at_target, f)))
+        score = _score(front(values), back(values), cast(first(kind), load(COMPLEX, at_target, f)))
+        scores = fma(load(ZERO_X1, work.weights, f), score, scores)
     store(work.scores, 0, scores)
-
-
-@inlined
-def _sort(found: np.ndarray, scores: np.ndarray) -> None:
-    """Sort by insertion, which keeps the nearer of two equal starts first. Missing starts stay last."""
-    for j in span(1, FOUND):
-        k, start, score = j, found[j], scores[j]
-        while k > 0 and start != NO_POINT and score < scores[k - 1]:
-            found[k], scores[k], k = found[k - 1], scores[k - 1], k - 1
-        found[k], scores[k] = start, score
 
 
 @inlined
@@ -135,7 +125,7 @@ def _score(start: Value, middle: Value, end: Value) -> Value:
     slope, bend = 0.5 * (end - start), 0.5 * (end + start) - middle
     reach = _HARMLESS_BEYOND * magnitude(slope) + _HARMLESS_BEYOND * _HARMLESS_BEYOND * magnitude(bend)
     if not positive(reach - magnitude(middle)):  # By Cauchy's bound, no lane has a zero nearby.
-        return ZERO_X8
+        return ZERO_X4
     if not positive(magnitude(bend) - _STRAIGHT_BELOW * magnitude(slope)):
         return _obstruction(middle, slope)
     root = sqrt(cast(_STARTS, slope * slope - 4.0 * middle * bend))

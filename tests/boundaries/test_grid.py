@@ -77,6 +77,23 @@ def test_start_lies_across_the_threshold_less_often_than_the_nearest_point(sampl
     assert (above(starts) != above(samples)).sum() < (above(nearest) != above(samples)).sum()
 
 
+def test_start_in_a_thin_curved_region_has_a_line_that_stays_inside():
+    """The samples hug a circle from outside. Its factor is alike all round it, but most chords cross it."""
+    rng = np.random.default_rng(0)
+    rims = (1 + 10 ** rng.uniform(-8, -1, 700)) * np.exp(1j * rng.uniform(-1, 1, 700))
+    points, system = rims[:, None].view(float), power("x^2 + y^2 - 1", {"x": "2", "y": "0"}, orders=1)
+    grid = build_boundary_grid(system, points[:500], size=100)
+    result, targets = Evaluator(system, boundaries=grid)(points[500:]), rims[500:, None]
+    starts = grid.points.real @ [1, 1j]
+    steps = starts - targets
+    closest = targets + steps * np.clip(-(targets / steps).real, 0, 1)
+    inside = np.abs(closest) > 1
+    nearest = np.argsort(np.abs(np.log((abs(starts) ** 2 - 1) / (abs(targets) ** 2 - 1))))[:, :FOUND]
+    chosen = inside[np.arange(len(targets)), result.start]
+    assert chosen.mean() > np.take_along_axis(inside, nearest, 1).any(axis=1).mean()
+    assert result.values[:, 0, 1] == pytest.approx(np.log((abs(targets[:, 0]) ** 2 - 1) / 3), abs=1e-7)
+
+
 def test_complex_singularity_keeps_the_grid_real():
     """Round x = i the value depends on the start, so only the straight line from the given one counts."""
     system = power("x^2 + 1", {"x": "0"}, {"x": "+"})
