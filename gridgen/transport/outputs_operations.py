@@ -90,8 +90,11 @@ def run_operations(table: OutputTable, scratch: np.ndarray, real_point: bool) ->
     begin, linear = 0, 0
     for group in span(0, len(table.groups)):
         kind, end = at(table.groups, 2 * group), at(table.groups, 2 * group + 1)
-        if kind == LINEAR and real_point:
-            _linear(table, scratch, group, begin, end, linear)
+        if kind == LINEAR:
+            if real_point:
+                _linear(_REAL, table, scratch, group, begin, end, linear)
+            else:
+                _linear(QUAD, table, scratch, group, begin, end, linear)
             linear += end - begin
         elif kind == REAL and real_point:
             _sum(_REAL, _REAL, table, scratch, group, begin, end)
@@ -137,12 +140,14 @@ def _result(table: OutputTable, scratch: np.ndarray, group: int, value: Value, e
 
 
 @inlined
-def _linear(table: OutputTable, scratch: np.ndarray, group: int, begin: int, end: int, row: int) -> None:
-    total, error, terms = _REAL, ZERO_X4, ZERO_X4
+def _linear(
+    kind: Value, table: OutputTable, scratch: np.ndarray, group: int, begin: int, end: int, row: int
+) -> None:
+    total, error, terms = kind, ZERO_X4, ZERO_X4
     for term in span(begin, end):
         factor, (y, bound, own) = (
             load(_REAL, table.constants, row + term - begin),
-            _operand(_REAL, table, scratch, 2 * term + 1),
+            _operand(kind, table, scratch, 2 * term + 1),
         )
         total, error, terms = (
             fma(factor, y, total),

@@ -76,6 +76,7 @@ class Sweep(NamedTuple):
     last_link: np.ndarray  # [function]: the end of its links to earlier stages
     feeds: np.ndarray  # [function]: whether its values at the nodes are needed
     idle: np.ndarray  # [function]: whether it need not be integrated at all
+    narrowed: np.ndarray  # one flag: whether these four have been narrowed
     turned: np.ndarray  # one flag: whether functions are turned at present; see turns.py
     turned_scale: np.ndarray  # [link]: what then replaces ``Functions.scale``
     least_unit: float  # see ``working_unit``
@@ -99,6 +100,7 @@ def make_sweep(entries: Entries, functions: Functions, least_unit: float = 0.0) 
         last_link=functions.first_eps0_link.copy(),
         feeds=functions.feeds.copy(),
         idle=np.zeros(len(functions.feeds), np.bool_),
+        narrowed=np.zeros(1, np.bool_),
         turned=np.zeros(1, np.bool_),
         turned_scale=np.zeros(len(functions.scale)),
         least_unit=least_unit,
@@ -289,16 +291,16 @@ def integrate(
     sweep: Sweep,
 ) -> None:
     """Integrate some functions over the panel, and from their values ``before`` it to the nodes."""
-    if is_quad(kind) or n > 4:
-        _integrate_rows(kind, rules, rows, n, integrands, before, sweep)
+    if is_quad(kind) or n > 4 or sweep.narrowed[0]:
+        _integrate_rows(kind, rules, rows, n, integrands, before, sweep, True)
     elif n == 1:
-        _integrate_rows(kind, rules, rows, 1, integrands, before, sweep)
+        _integrate_rows(kind, rules, rows, 1, integrands, before, sweep, False)
     elif n == 2:
-        _integrate_rows(kind, rules, rows, 2, integrands, before, sweep)
+        _integrate_rows(kind, rules, rows, 2, integrands, before, sweep, False)
     elif n == 3:
-        _integrate_rows(kind, rules, rows, 3, integrands, before, sweep)
+        _integrate_rows(kind, rules, rows, 3, integrands, before, sweep, False)
     else:
-        _integrate_rows(kind, rules, rows, 4, integrands, before, sweep)
+        _integrate_rows(kind, rules, rows, 4, integrands, before, sweep, False)
 
 
 @inlined
@@ -310,11 +312,12 @@ def _integrate_rows(
     integrands: np.ndarray,
     before: np.ndarray,
     sweep: Sweep,
+    may_idle: bool,
 ) -> None:
     """Do the work of ``integrate``. It is inlined, so that a constant n unrolls its loops."""
     (begin, end), rule = rows, row(0, n)
     for i in span(begin, end):
-        if sweep.idle[i]:
+        if may_idle and sweep.idle[i]:
             store_parts(sweep.changes, i, sweep.changes.shape[1], first(kind))
             store(sweep.tails, i, ZERO_X2)
             continue

@@ -19,7 +19,7 @@ from gridgen.transport.tables.layout import Equation
 @kernel
 def narrow(equation: Equation, wanted: np.ndarray, cone: Cone, sweep: Sweep) -> None:
     """Confine the sweep to the cone of the coefficients in the mask ``wanted``."""
-    functions, entries = equation.functions, equation.entries
+    functions, entries, sweep.narrowed[0] = equation.functions, equation.entries, True
     for e in span(0, len(sweep.needed)):
         sweep.needed[e] = False
     for i in span(0, len(cone.inside)):

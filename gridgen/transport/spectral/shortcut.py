@@ -38,6 +38,9 @@ _ROUND_OFF = 1e-9
 """This share of a factor's coefficients is added to the numerator of S, to cover their round-off. It affects
 correctness, and was chosen by hand to lie far above the round-off of a double."""
 
+_LINEAR_ROUND_OFF = 8 * _ROUND_OFF
+"""Where S is near 1, the coefficients of a linear factor add up to less than this many times its c_0."""
+
 _NO_ROOM = 0.0
 """In place of an axis, where a zero may lie on the panel."""
 
@@ -94,9 +97,18 @@ def _rho(axis: float) -> float:
 def _free_axes(geometry: Geometry, line: Line, shortcut: Shortcut, region: int) -> tuple[float, float]:
     """The axes of an ellipse that holds only spurious zeros, and of one that holds none."""
     c, moduli, blocks = line.coefficients, shortcut.moduli, len(shortcut.chebyshev) // 4
-    of_true, of_all = ZERO_X8, ZERO_X8
+    of_true, of_all, steepest_true, steepest = ZERO_X8, ZERO_X8, 0.0, 0.0
     for f in span(0, geometry.forms.factors):
         begin, degree, scale = first_coefficient(geometry.polynomials.block, f), at(line.degree, f), 0.0
+        is_true = region == NO_REGION or not shortcut.regions.spurious[region, f]
+        if degree <= 1:  # Then S(a) = a |c_1 / c_0|, and only the largest such ratio counts.
+            c_1 = 0.5 * rounded(c, begin + 1)
+            c_0 = rounded(c, begin) + c_1
+            above, below = c_1.real**2 + c_1.imag**2, c_0.real**2 + c_0.imag**2
+            if above < np.inf and 1e-290 < below < np.inf:
+                steepest = max(steepest, above / below)
+                steepest_true = max(steepest_true, above / below if is_true else 0.0)
+                continue
         for k in span(0, degree + 1):
             scale += size(rounded(c, begin + k))
         if not 1e-290 < scale < np.inf:  # The factor vanishes on the whole line, or is out of range.
@@ -112,8 +124,13 @@ def _free_axes(geometry: Geometry, line: Line, shortcut: Shortcut, region: int) 
             shares = fma(load(ZERO_X1, moduli, j), load(ZERO_X8, shortcut.growth, j), shares)
         shares = shares * (1 / (moduli[0] + 1e-30))
         of_all = larger(shares, of_all)
-        if region == NO_REGION or not shortcut.regions.spurious[region, f]:
+        if is_true:
             of_true = larger(shares, of_true)
+    axes = load(ZERO_X8, shortcut.growth, 1) * (1 + _LINEAR_ROUND_OFF)
+    of_true, of_all = (
+        larger(axes * math.sqrt(steepest_true), of_true),
+        larger(axes * math.sqrt(steepest), of_all),
+    )
     store(shortcut.shares, 0, of_true)
     true_axis = _widest_axis(shortcut.growth[1], shortcut.shares)
     store(shortcut.shares, 0, of_all)
