@@ -76,9 +76,11 @@ class Narrower:
             source=indices(coefficient for row in sources for coefficient in row),
         )
 
-    def make_narrowing(self, goal: Goal, setup: RouteSetup, regions: Regions | None) -> Narrowing:
-        """``setup`` is the whole system's for the ``goal`` of a redo."""
-        *parts, engine = (SpectralEngine(self._system, each, regions) for each in self._tables)
+    def make_narrowing(
+        self, engine: SpectralEngine, goal: Goal, setup: RouteSetup, regions: Regions | None
+    ) -> Narrowing:
+        """``engine`` is the whole system's, and so is ``setup``, for the ``goal`` of a redo."""
+        parts = [SpectralEngine(self._system, each, regions) for each in self._tables[:-1]]
         point = 1, engine.tables.geometry.variables, 4
         fine, coarse = Scope(setup, engine.blank_starts(np.zeros(point))), goal._replace(finest=_COARSE)
         differs = self._used and engine.aim(coarse) > engine.aim(goal)

@@ -39,6 +39,7 @@ from gridgen.transport.paths.regions import Regions
 from gridgen.transport.points import pack_points
 from gridgen.transport.solution.batch import START, Starts
 from gridgen.transport.spectral.routes import BENT, STRAIGHT
+from gridgen.transport.tables.slices import sliced
 
 PRECISIONS = {"auto": workspace.AUTO, "double": workspace.ONLY_DOUBLE, "quad": workspace.ONLY_QUAD}
 
@@ -65,6 +66,7 @@ class Solver:
     """
 
     starts: Starts
+    _spectral: SpectralEngine
     _finder: Finder
     _scales: list[np.ndarray]
     _regions: Regions | None
@@ -97,10 +99,9 @@ class Solver:
         self.engine = make_engine(system, wanted, graded, settings.method, settings.path)
         self._mapping = invariant_map(system)
         self._has_flow = settings.precision != "double" and bool(system.loop and flow_family(system))
-        moved = self._mapping.system if self._mapping else system
-        self._spectral = self._without_regions = SpectralEngine(moved, self.engine.tables)
+        self._moved = self._mapping.system if self._mapping else system
         self._narrows = self.engine.compiled and settings.precision == "auto"
-        self._narrower = Narrower(moved, self.engine.tables, self._outputs, self._narrows)
+        self._narrower = Narrower(self._moved, self.engine.tables, self._outputs, self._narrows)
         self._guide = workspace.default_guide(varies=variants is not None)
         self._shape, self._described = (len(self.masters), len(self.orders)), settings._asdict()
 
@@ -115,9 +116,9 @@ class Solver:
         other = copy.copy(self)
         points = pack_points(grid.points, grid.points_low)
         other.starts = self.engine.starts(points, grid.values, grid.low, grid.errors)
-        other._regions, other._spectral = grid.regions, self._without_regions
-        if grid.regions:
-            other._spectral = SpectralEngine(self._system, self.engine.tables, grid.regions)
+        tables, added = self.engine.tables, other.starts.points[grid.given :]
+        tables = sliced(tables, added) if self.engine.compiled else tables
+        other._regions, other._spectral = grid.regions, SpectralEngine(self._moved, tables, grid.regions)
         other._finder = Finder(self._system, self.engine.tables.factors, grid)
         moved = self._mapping.invariants(grid.points[:1]) if self._mapping else grid.points
         other._scales = [np.where(point != 0, np.abs(point), 1.0) for point in (grid.points[0], moved[0])]
@@ -166,7 +167,9 @@ class Solver:
             ),
             slots=workspace.make_slots(slots, len(cells.asked)),
             wanted=np.zeros((1, cells.coefficients), np.bool_),
-            narrowing=self._narrower.make_narrowing(goals[workspace.NARROW], aims.second, self._regions),
+            narrowing=self._narrower.make_narrowing(
+                self._spectral, goals[workspace.NARROW], aims.second, self._regions
+            ),
             sequence=make_sequence(workspace.SAMPLES),
             progress=np.zeros(2, np.int64),
         )

@@ -44,7 +44,7 @@ from gridgen.compiled.lanes import (
     where_negative,
 )
 from gridgen.compiled.loops import span
-from gridgen.transport.tables.layout import LineSteps, Polynomials
+from gridgen.transport.tables.layout import LineSteps, Polynomials, Slice
 from gridgen.transport.tables.line_steps import FIRST_COMPUTED, LAST_BIT, ONE, POWERS_PER_BLOCK
 
 SIZES = 4
@@ -74,7 +74,7 @@ class Line(NamedTuple):
 
 
 def make_line(table: Polynomials, coordinates: int) -> Line:
-    steps = FIRST_COMPUTED + len(table.steps.uses)
+    steps = FIRST_COMPUTED + max(len(table.steps.uses), len(table.slice.steps.uses))
     reals = aligned(_REAL_STRIDE * steps).reshape(steps, 3, POWERS_PER_BLOCK)
     reals[ONE, 0, 0] = reals[ONE, 2, 0] = 1.0
     return Line(
@@ -121,11 +121,13 @@ def restrict(table: Polynomials, line: Line) -> None:
 @kernel
 def restrict_some(table: Polynomials, begin: int, end: int, line: Line) -> None:
     """Restrict the polynomials from ``begin`` up to ``end``. Those before them must have been restricted."""
-    steps, out, stride, complex_coordinates = table.steps, line.coefficients, line.coefficients.shape[1], 0
+    out, stride, complex_coordinates = line.coefficients, line.coefficients.shape[1], 0
     for c in span(0, len(line.origin)):
         origin, slope = load(COMPLEX_QUAD, line.origin, c), load(COMPLEX_QUAD, line.slope, c)
         complex_coordinates |= (scalar(origin).imag != 0 or scalar(slope).imag != 0) << min(c, LAST_BIT)
-    is_complex = line.is_complex[0] = steps.used & complex_coordinates != 0
+    line.is_complex[0] = table.steps.used & complex_coordinates != 0
+    sliced = table.slice.steps.used & complex_coordinates == 0 and _lies_in(table.slice, line)
+    steps, is_complex = table.slice.steps if sliced else table.steps, line.is_complex[0] and not sliced
     for s in span(at(steps.first_step, begin), at(steps.first_step, end)):
         if steps.uses[s] & complex_coordinates:
             powers, sizes = _take_step(QUAD, steps, s, line)
@@ -139,7 +141,10 @@ def restrict_some(table: Polynomials, begin: int, end: int, line: Line) -> None:
         offset, degree = at(table.block, p), -1
         for b in span(0, at(table.block, p + 1) - offset):
             powers, sizes = _held(QUAD, line, at(steps.result, offset + b))
-            if not is_complex:
+            if sliced:
+                imaginary, more = _held(_REAL_POWERS, line, at(table.slice.imaginary, offset + b))
+                powers, sizes = join(real(powers), imaginary), sizes + more
+            elif not is_complex:
                 powers = cast(QUAD, real(powers))
             powers = where_negative(magnitude(powers) - NOISE * sizes, QUAD, powers)
             index = POWERS_PER_BLOCK * (offset + b)
@@ -148,6 +153,17 @@ def restrict_some(table: Polynomials, begin: int, end: int, line: Line) -> None:
             present = nonzero(magnitude(powers))
             degree = POWERS_PER_BLOCK * b + _highest_bit(present) if present else degree
         line.degree[p] = degree
+
+
+@inlined
+def _lies_in(plane: Slice, line: Line) -> bool:
+    """Whether the fixed coordinates have exactly the slice's values all along the line."""
+    inside = len(plane.fixed) > 0
+    for i in span(0, len(plane.fixed)):
+        c = at(plane.fixed, i)
+        inside &= not nonzero(magnitude(load(ZERO_X4, line.origin, c) - load(ZERO_X4, plane.values, i)))
+        inside &= not nonzero(load(ZERO_X4, line.slope, c))
+    return inside
 
 
 @inlined

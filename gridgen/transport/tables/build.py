@@ -87,7 +87,7 @@ def _tables_of(system: System, expansion: Expansion, parities: Parities, relatio
         place=place,
         flips=flips,
     )
-    return Tables(geometry=geometry, equation=equation, factors=layout.factors, roots=layout.roots)
+    return Tables(geometry, equation, layout.factors, layout.roots, layout.polynomials)
 
 
 def parameter_values(system: System) -> np.ndarray:
@@ -107,6 +107,11 @@ def normalised(polynomial: Polynomial) -> tuple[Sparse, Fraction]:
     return sparse(polynomial, 1 / scale), scale
 
 
+def _shape(form: OddForm) -> tuple[int, ...]:
+    """The lengths of an odd letter's loops. The processor predicts their ends if neighbours are alike."""
+    return int(form.q.total_degree()), len(form.norm.powers), int(form.p.total_degree())
+
+
 class FormLayout:
     """Gives numbers to the polynomials and registers that roots and forms need.
 
@@ -116,7 +121,7 @@ class FormLayout:
     def __init__(self, system: System, forms: Sequence[Form], roots: list[int]) -> None:
         self.roots, self._variables = roots, len(system.variables)
         radicands = [system.roots[root].radicand for root in roots]
-        odd = [form for form in forms if isinstance(form, OddForm)]
+        odd = sorted((form for form in forms if isinstance(form, OddForm)), key=_shape)
         rational = [form for form in forms if isinstance(form, RationalForm)]
         products = radicands + [form.norm for form in odd] + [form.denominator for form in rational]
         factors = {form.factor for form in forms if isinstance(form, EvenForm)}

@@ -31,6 +31,15 @@ class LineSteps(NamedTuple):
     used: int  # the coordinates of all polynomials, as bits
 
 
+class Slice(NamedTuple):
+    """Shorter steps for real lines on which some coordinates have given values; see slices.py."""
+
+    fixed: np.ndarray  # those coordinates; without any, there is no slice
+    values: np.ndarray  # [fixed coordinate, 4]
+    steps: LineSteps  # their results are the real parts of the polynomials
+    imaginary: np.ndarray  # [block of a polynomial]: the step that holds its imaginary part
+
+
 class Polynomials(NamedTuple):
     """Polynomials as sums over shared monomials.
 
@@ -45,6 +54,7 @@ class Polynomials(NamedTuple):
     coefficient: np.ndarray  # [term, (high, low)]
     uses: np.ndarray  # [polynomial]: its coordinates, as bits
     steps: LineSteps
+    slice: Slice
 
 
 class Forms(NamedTuple):
@@ -156,4 +166,5 @@ class Tables(NamedTuple):
     equation: Equation
     factors: list[int]  # of the system, in the order of the tables
     roots: list[int]
+    exact: list[Sparse]  # the polynomials of the geometry
     subsystems: tuple[Tables, ...] = ()  # those of subsystems.py, whose functions are among this one's

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gridgen.compiled.arrays import high_low_pairs, indices, offsets
-from gridgen.transport.tables.layout import Polynomials, Sparse
+from gridgen.transport.tables.layout import Polynomials, Slice, Sparse
 from gridgen.transport.tables.line_steps import (
     POWERS_PER_BLOCK,
     coordinate_bits,
@@ -25,6 +25,7 @@ def tabulate(polynomials: Sequence[Sparse], moving: int, leading: int = 0) -> Po
     number = {exponents: m for m, exponents in enumerate(tree, 1)}
     terms = [sorted(polynomial, key=lambda e: -sum(e[:moving])) for polynomial in polynomials]
     coefficient = high_low_pairs(p[e] for p, row in zip(polynomials, terms, strict=True) for e in row)
+    steps = lay_out_steps(terms, coefficient, moving, leading)
     return Polynomials(
         parent=indices([0, *(number.get(parent, 0) for parent, _ in tree.values())]),
         coordinate=indices([0, *(coordinate for _, coordinate in tree.values())]),
@@ -33,5 +34,6 @@ def tabulate(polynomials: Sequence[Sparse], moving: int, leading: int = 0) -> Po
         monomial=indices(number.get(e, 0) for row in terms for e in row),
         coefficient=coefficient,
         uses=np.array([coordinate_bits(row) for row in terms], dtype=np.int64),
-        steps=lay_out_steps(terms, coefficient, moving, leading),
+        steps=steps,
+        slice=Slice(indices([]), np.zeros((0, 4)), steps, indices([])),
     )
