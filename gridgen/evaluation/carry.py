@@ -169,14 +169,31 @@ def transport_from(
     slot: int,
 ) -> None:
     """Fill a slot with the masters of the system that ``setup`` and ``starts`` belong to."""
+    room = routine.slots.high[slot : slot + 1], routine.slots.errors[slot : slot + 1]
+    transport_into(routine, aim, setup, starts, candidates, target, slot, room)
+    convert_signs(routine, target, slot)
+
+
+@inlined
+def transport_into(
+    routine: Routine,
+    aim: int,
+    setup: RouteSetup,
+    starts: Starts,
+    candidates: np.ndarray,
+    target: int,
+    slot: int,
+    room: Arrays,
+) -> None:
+    """Make a transport whose values and errors go to ``room``, and all else to the slot."""
     slots, targets, aims, row = routine.slots, routine.targets, routine.aims, slice(slot, slot + 1)
     batch = (
         targets.moved[target : target + 1],
         candidates,
         targets.in_tube[target : target + 1],
-        slots.high[row],
+        room[0],
         slots.low[slot : slot + aims.with_low[aim]],
-        slots.errors[row],
+        room[1],
         slots.status[row],
         slots.record[row],
         routine.wanted[: 0 + aims.narrowed[aim]],
@@ -185,7 +202,6 @@ def transport_from(
         transport_quad(setup, _arrays(starts), batch)
     else:
         transport_double(setup, _arrays(starts), batch)
-    convert_signs(routine, target, slot)
 
 
 @kernel

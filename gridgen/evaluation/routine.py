@@ -14,7 +14,8 @@ from gridgen.compiled.jit import Arrays, exported, inlined, kernel
 from gridgen.compiled.lanes import COMPLEX, ZERO_X1, ZERO_X8, load, load_parts, store, store_parts
 from gridgen.compiled.loops import span
 from gridgen.compiled.pinned import reference
-from gridgen.evaluation.carry import FROM_GRID, carry, locate
+from gridgen.compiled.views import as_one_row
+from gridgen.evaluation.carry import FROM_GRID, carry, locate, transport_into
 from gridgen.evaluation.chains import follow_chain
 from gridgen.evaluation.circles import take_means
 from gridgen.evaluation.limits import take_limits
@@ -82,6 +83,7 @@ def solve_points(routine: Routine, guide: Guide, points: np.ndarray, low: np.nda
     """Like ``evaluate_points``, with a guide."""
     rows, targets, undecided = reference(Rows(*room)), routine.targets, 0
     variants = len(routine.chain.parents) if guide.varies else 1
+    in_place = _can_carry_in_place(routine, guide, rows)
     for p in span(0, len(points)):
         routine.progress[POINT], routine.progress[ANSWERS_USED] = p, 0
         point = targets.points[NEARBY if guide.varies else FIRST_TARGET]
@@ -101,19 +103,42 @@ def solve_points(routine: Routine, guide: Guide, points: np.ndarray, low: np.nda
             target, slot = FIRST_TARGET + variant, FIRST_VARIANT + variant
             # What failed from an earlier result is solved like any other point, from the boundary grid.
             done = (guide.varies or guide.continues) and routine.slots.status[slot] == OK
-            decided = done or _solve(routine, guide, target, slot)
-            _deliver(routine, slot, decided, rows, p * variants + variant)
+            if in_place:
+                done = _carry_in_place(routine, target, slot, rows, p)
+            elif not done:
+                carry(routine, guide, FIRST, target, slot, FROM_GRID)
+            decided = routine.slots.status[slot] == OK or _improve(routine, guide, target, slot)
+            _deliver(routine, slot, decided, in_place and done, rows, p * variants + variant)
             undecided += not decided
     return undecided
 
 
 @inlined
-def _solve(routine: Routine, guide: Guide, target: int, slot: int) -> bool:
-    """Transport from the boundary grid, redo a failure, and take limits. False if Python might say more."""
+def _can_carry_in_place(routine: Routine, guide: Guide, rows: Rows) -> bool:
+    """Whether a row is just what a first transport gives: all coefficients in double, and nothing else."""
+    cells, steered = routine.cells, guide.varies or guide.continues or not routine.compiled
+    whole = len(cells.master_runs) == 1 and cells.master_runs[0, 1] == len(cells.asked)
+    plain = not (steered or routine.rules.converts or routine.aims.with_low[FIRST] or len(rows.low))
+    return bool(whole and plain and len(rows.values) and len(rows.errors))
+
+
+@kernel
+def _carry_in_place(routine: Routine, target: int, slot: int, rows: Rows, row: int) -> bool:
+    """Transport straight into a row, since a copy slows a cheap point. A failure also goes to the slot."""
+    slots, candidates = routine.slots, routine.targets.candidates[target : target + 1]
+    room = as_one_row(rows.values[row]), as_one_row(rows.errors[row])
+    transport_into(routine, FIRST, routine.aims.first, routine.starts, candidates, target, slot, room)
+    slots.quad[slot] = slots.keeps_low[slot] = False
+    if slots.status[slot] != OK:
+        _copy_doubles(room[0], 0, slots.high[slot], 0, 2 * routine.cells.coefficients)
+        _copy_doubles(room[1], 0, slots.errors[slot], 0, routine.cells.coefficients)
+    return bool(slots.status[slot] == OK)
+
+
+@inlined
+def _improve(routine: Routine, guide: Guide, target: int, slot: int) -> bool:
+    """Redo a transport that failed, and take limits. False if Python might say more."""
     rules = routine.rules
-    carry(routine, guide, FIRST, target, slot, FROM_GRID)
-    if routine.slots.status[slot] == OK:
-        return True
     if rules.precision == AUTO:
         redo_in_quad(routine, guide, target, slot)
     judge(routine, slot)
@@ -126,10 +151,11 @@ def _solve(routine: Routine, guide: Guide, target: int, slot: int) -> bool:
 
 
 @inlined
-def _deliver(routine: Routine, slot: int, decided: bool, rows: Rows, row: int) -> None:
-    """Copy what the caller asked for from a slot into a row."""
+def _deliver(routine: Routine, slot: int, decided: bool, placed: bool, rows: Rows, row: int) -> None:
+    """Copy what the caller asked for from a slot into a row, unless the masters were ``placed`` there."""
     slots, cells = routine.slots, routine.cells
-    _copy_cells(slots, slot, cells.master_runs, (rows.values, rows.low, rows.errors), row)
+    if not placed:
+        _copy_cells(slots, slot, cells.master_runs, (rows.values, rows.low, rows.errors), row)
     _copy_cells(
         slots, slot, cells.output_runs, (rows.output_values, rows.output_low, rows.output_errors), row
     )
