@@ -13,7 +13,9 @@ from gridgen.compiled.jit import EXPORTED
 from gridgen.compiled.pinned import Pinned
 from gridgen.errors import GridgenError
 from gridgen.evaluation.evaluator import Evaluator
+from gridgen.interpolation.atlas import make_margin_atlas
 from gridgen.interpolation.grid import open_grid
+from gridgen.interpolation.placing import place_within_margins
 from gridgen.jobs.driver import run
 from gridgen.jobs.starting import write_example
 from gridgen.loading import load_system
@@ -53,6 +55,8 @@ def compile_kernels() -> None:
             job.write_text(f'system = "system.toml"\n[samples]\nkind = "{kind}"\n{samples}\n')
             run(job, store, workers=1)
             open_grid(store).interpolate(_POINTS)
+        released = make_margin_atlas(open_grid(folder / "adaptive.zarr").spec.margin_domain(system))
+        place_within_margins(released, np.zeros((0, 2)), np.zeros(0, np.int64), np.zeros((0, 2)))
     if error := next((each.unsaved for each in EXPORTED if each.unsaved), None):
         raise GridgenError(
             f"{cache_root()}: the kernels could not be kept there ({error.strerror}). "

@@ -64,17 +64,13 @@ class Fit(NamedTuple):
     """[column]: how much the terms that are left out may add up to."""
     rough: list[int]
     """The axes to split."""
-    accuracy: np.ndarray
-    """[column]: the error over the size that ``rtol`` refers to; NaN for a column without a value."""
     undecided: list[int]
     """The axes along which the cell is a rim that has no values between its last node and the edge."""
 
 
 def failed_fit(columns: int, rough: list[int]) -> Fit:
     zeros = np.zeros(columns)
-    return Fit(
-        Status.FAILED_SAMPLES, np.zeros((1, columns), complex), zeros, zeros, rough, zeros + np.nan, []
-    )
+    return Fit(Status.FAILED_SAMPLES, np.zeros((1, columns), complex), zeros, zeros, rough, [])
 
 
 def fit_cell(samples: Block, limits: Limits, nodes: int, tolerance: Tolerance, crossed: bool) -> Fit:
@@ -128,12 +124,8 @@ def fit_cell(samples: Block, limits: Limits, nodes: int, tolerance: Tolerance, c
         status = Status.SINGULAR
     else:
         status = Status.TOLERANCE_MISSED if rough.any() or (errors > bound).any() else Status.OK
-    accuracy = rtol * np.maximum(
-        (truncation * ~at_noise).sum(axis=0) / (goal + 1e-300), errors / (bound + 1e-300)
-    )
-    accuracy[:] = np.nan if status == Status.OUTSIDE_GRID else accuracy
     rough_axes, undecided_axes = (np.flatnonzero(each).tolist() for each in (rough, undecided.any(axis=1)))
-    return Fit(status, series.reshape(values.shape), errors, allowance, rough_axes, accuracy, undecided_axes)
+    return Fit(status, series.reshape(values.shape), errors, allowance, rough_axes, undecided_axes)
 
 
 def _falls(spectra: np.ndarray) -> np.ndarray:
