@@ -126,6 +126,18 @@ def test_any_formula_may_give_a_variable(tmp_path, probe, ends, formulas, s_of):
     assert_matches(probe, tmp_path / "grid.bin", grid, points)
 
 
+def test_the_end_of_a_range_is_inside_when_its_formula_cancels(tmp_path):
+    samples = """
+        kind = "grid"
+        fixed = { m2 = 1, M2 = 1 }
+        axes.beta = { range = [0.999, 0.9999], count = 3 }
+        variables.s = "4/(1 - beta^2)"
+    """
+    beta = 0.9999 + np.array([-4e-16, 0, 4e-16, 1e-11])
+    found = bubble_grid(tmp_path, samples).interpolate({"s": 4 / (1 - beta**2), "m2": 1, "M2": 1})
+    assert found.status.tolist() == [0, 0, 0, Status.OUTSIDE_GRID]
+
+
 def test_a_tensor_grid_takes_formulas_too(tmp_path, probe):
     samples = """
         kind = "grid"

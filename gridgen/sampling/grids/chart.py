@@ -97,17 +97,23 @@ class Chart:
         return to_points(self.code.values(self.parts, coordinates, lenient))
 
     def sizes(self, axis_sizes: Sequence[int]) -> list[int]:
-        """For each part, the register of the sum of its terms' sizes, with these sizes for the axes."""
-        code, registers = self.code, self.formulas.registers
-        moduli = [*axis_sizes, *map(code.modulus, self.formulas.generators[len(self.axes) :])]
-        return [
-            code.apply(
-                Operation.DIVIDE,
-                code.polynomial(part.re.context().from_dict({p: abs(c) for p, c in part.re.terms()}), moduli),
-                code.modulus(code.polynomial(part.denominator, registers)),
-            )
-            for part in self._parts
-        ]
+        """For each part, the register of the size to which its rounding in double is relative.
+
+        That is the sum of its terms' sizes, with these for the axes, or more if its denominator cancels.
+        """
+        code, moduli = self.code, [self.code.modulus(register) for register in self.formulas.generators]
+
+        def terms(polynomial: Polynomial, generators: Sequence[int]) -> int:
+            positive = polynomial.context().from_dict({powers: abs(c) for powers, c in polynomial.terms()})
+            return code.polynomial(positive, generators)
+
+        found = []
+        for part in self._parts:
+            size = terms(part.re, [*axis_sizes, *moduli[len(self.axes) :]])
+            divisor = code.modulus(code.polynomial(part.denominator, self.formulas.registers))
+            cancellation = code.apply(Operation.DIVIDE, terms(part.denominator, moduli), divisor)
+            found.append(code.multiply(code.apply(Operation.DIVIDE, size, divisor), cancellation))
+        return found
 
     def require_sound(self, probes: np.ndarray) -> None:
         """Refuse formulas that are undefined at some probes [point, axis, 2], or that waste an axis."""
