@@ -111,6 +111,10 @@ LEAST_SQUARED_COSINE = 0.04
 """A root may turn by arccos(0.2), or 78 degrees, from a panel's first node; otherwise the panel is rejected.
 The sign is undecided at 90 degrees, so this affects correctness. The margin was chosen by hand."""
 
+ALIKE = 0.4
+"""P and R of an odd letter are alike where |Re(P conj R)| exceeds this share of |P|^2 + |R|^2. For real
+values, they are then within a factor of two. Chosen by hand; both formulas are exact but for round-off."""
+
 # The eps^0 part.
 
 NEGLIGIBLE_IN_DOUBLE, NEGLIGIBLE_IN_QUAD = 1e-34, 1e-66

@@ -1,12 +1,13 @@
 """The one-forms at the nodes of a panel, with the roots continued along it.
 
 Factors, roots and products of both share one list of *registers*, each with a value and a dlog.
-For an odd letter W = (P + R) / (P - R), whose norm N = P^2 - R^2 is a product of factors,
+For an odd letter W = (P + R) / (P - R), whose norm P^2 - R^2 is a product of factors,
 
-    dlog W  =  (2 dP - P dlog N) / R  =  (2 dR - R dlog N) / P.
+    dlog W = 2 (P dR - R dP) / (P^2 - R^2)  =  +-(2 d(P +- R) / (P +- R) - dlog norm).
 
-Each node takes the form with the larger denominator. Its numerator then does not cancel as P or R vanishes,
-and P - R, which cancels wherever the letter is large, is never formed.
+The first form is used where P and R differ in size, the second, with the sign that makes P +- R large,
+where they are alike. Neither then cancels in its denominator. Using the norm's dlog everywhere would save a
+branch, but gives several times more round-off at some points.
 
 On a real panel of a real line all is computed in real arithmetic. A root, a product or a form is then real or
 purely imaginary at every node, so a flag stands for its factor i.
@@ -29,6 +30,7 @@ from gridgen.compiled.lanes import (
     abs2,
     at,
     cast,
+    conjugate,
     first,
     fma,
     high,
@@ -42,7 +44,6 @@ from gridgen.compiled.lanes import (
     positive,
     real,
     scalar,
-    scaled,
     second,
     settle,
     sqrt,
@@ -52,7 +53,7 @@ from gridgen.compiled.lanes import (
 )
 from gridgen.compiled.loops import span
 from gridgen.transport.paths.line import Line, line_is_real
-from gridgen.transport.spectral.constants import LEAST_SQUARED_COSINE
+from gridgen.transport.spectral.constants import ALIKE, LEAST_SQUARED_COSINE
 from gridgen.transport.spectral.nodes import PanelFrame, at_nodes, is_real_panel, make_frame, set_frame
 from gridgen.transport.spectral.panels import Panel
 from gridgen.transport.spectral.quadrature import MAX_BLOCKS, Rules
@@ -238,41 +239,54 @@ def _root(x: Value) -> Value:
 def _odd_forms(
     kind: Value, forms: Forms, block: np.ndarray, degree: np.ndarray, n: int, nodes: Nodes
 ) -> None:
-    """Evaluate the dlog of each odd letter, as (lead + small * rate) / large by the module's formulas."""
-    frame, odd, zero = nodes.frame, forms.odd, cast(kind, 0.0)
+    """Evaluate the dlog of each odd letter, by whichever of the module's two formulas does not cancel."""
+    frame, odd = nodes.frame, forms.odd
     for i in span(0, len(odd)):
         upper, lower, multiplier = at(odd, 4 * i), at(odd, 4 * i + 1), at(odd, 4 * i + 2)
         register, norm = forms.factors + len(forms.first_power) - 1 + i, at(odd, 4 * i + 3) - forms.factors
-        begin, end = at(forms.first_power, norm), at(forms.first_power, norm + 1)
-        squares, imaginary = ZERO_X4, _lacks_i(kind, nodes, multiplier)
-        nodes.imaginary[register], place, highest = imaginary, 4 * at(block, upper), at(degree, upper)
+        squares, alike, imaginary = ZERO_X4, False, _lacks_i(kind, nodes, multiplier)
+        nodes.imaginary[register] = imaginary
         for b in span(0, n):
-            p, dp = at_nodes(kind, frame, place, highest, b)
-            r, lead = load(kind, nodes.values, multiplier * n + b), zero
-            if lower >= 0:  # R = q m, so dR = m dq + R dlog m.
+            p, dp = at_nodes(kind, frame, 4 * at(block, upper), at(degree, upper), b)
+            m, rate = (
+                load(kind, nodes.values, multiplier * n + b),
+                _form(kind, nodes, multiplier * n + b),
+            )
+            r, minus = m, dp  # Here R = q m, dR = rate m, and R dP = minus m.
+            if lower >= 0:
                 q, dq = at_nodes(kind, frame, 4 * at(block, lower), at(degree, lower), b)
-                r, lead = q * r, dq * r
-            excess = abs2(p) - abs2(r)
-            small, large = where_negative(excess, p, r), where_negative(excess, r, p)
-            lead = scaled(where_negative(excess, dp, lead), 2.0)
-            rate = scaled(where_negative(excess, zero, _form(kind, nodes, multiplier * n + b)), 2.0)
-            rates = abs2(rate)
-            for j in span(begin, end):
-                power, dlog = float(-at(forms.power, j)), _form(kind, nodes, at(forms.base, j) * n + b)
-                rate, rates = fma(power, dlog, rate), fma(power * power, abs2(dlog), rates)
-            form = settle(fma(small, settle(rate), lead)) / large
-            if imaginary:  # An R in the denominator gives -i.
-                form = where_negative(excess, negate(form), form)
+                r, rate, minus = q * m, settle(fma(q, rate, dq)), dp * q
+            along = real(high(p) * conjugate(high(r)))
+            if not imaginary and positive(magnitude(along) - ALIKE * (abs2(p) + abs2(r))):
+                half = settle(fma(where_negative(along, negate(m), m), rate, dp)) / (
+                    p + where_negative(along, negate(r), r)
+                )
+                whole, alike = _dlog(kind, forms, norm, n, b, nodes), True
+                form, square = settle(fma(half, -2.0, whole)), 4.0 * abs2(half) + abs2(whole)
+                form = where_negative(along, form, negate(form))
+            else:
+                ratio = m / ((settle(fma(p, p, r * r)) if imaginary else (p - r) * (p + r)) * 0.5)
+                form = settle(fma(p, rate, negate(minus))) * ratio
+                square = (abs2(p) * abs2(rate) + abs2(minus)) * abs2(ratio)
             _put_either(nodes, register * n + b, form, imaginary)
-            terms = fma(abs2(small), rates, abs2(lead))
-            squares = fma(terms * abs2(1.0 / high(large)), load(ZERO_X4, frame.weights, b), squares)
+            squares = fma(square, load(ZERO_X4, frame.weights, b), squares)
         condition = load(ZERO_X1, frame.conditions, upper) + load(ZERO_X1, nodes.conditions, multiplier)
         if lower >= 0:
             condition = condition + load(ZERO_X1, frame.conditions, lower)
-        for j in span(begin, end):
-            condition = condition + load(ZERO_X1, nodes.conditions, at(forms.base, j))
+        if alike:
+            for j in span(at(forms.first_power, norm), at(forms.first_power, norm + 1)):
+                condition = condition + load(ZERO_X1, nodes.conditions, at(forms.base, j))
         store(nodes.sizes, register, total(squares))
         store(nodes.conditions, register, condition)
+
+
+@inlined
+def _dlog(kind: Value, forms: Forms, i: int, n: int, b: int, nodes: Nodes) -> Value:
+    """Sum the dlog of product i in block b from those of its factors."""
+    dlog = kind
+    for j in span(at(forms.first_power, i), at(forms.first_power, i + 1)):
+        dlog = fma(float(at(forms.power, j)), _form(kind, nodes, at(forms.base, j) * n + b), dlog)
+    return settle(dlog)
 
 
 @kernel
