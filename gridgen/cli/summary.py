@@ -11,6 +11,7 @@ from gridgen.cli.lines import Lines, labelled, print_lines
 from gridgen.cli.quality import interpolation_lines, quantiles, remedies
 from gridgen.evaluation.remedies import remedy
 from gridgen.point_status import Status
+from gridgen.system.phrases import counted
 
 if TYPE_CHECKING:
     from gridgen.jobs.dry_run import Estimate
@@ -101,7 +102,7 @@ def _accuracy(report: Report) -> Lines:
         return
     yield from _digits(report)
     if report.points_quad:
-        yield "quad", f"{report.points_quad:,} points in double-double"
+        yield "quad", f"{counted(report.points_quad, 'point')} in double-double"
     if report.points_checked:
         disagreeing = report.failures.get(Status.STARTS_DISAGREE.name, 0)
         verdict = f"{disagreeing:,} disagree" if disagreeing else "none disagree beyond the tolerance"
@@ -109,9 +110,13 @@ def _accuracy(report: Report) -> Lines:
     for redo in report.provenance["redos"]:
         settings = ", ".join(f"{key} {redo['run'][key]}" for key in ("method", "precision", "rtol", "atol"))
         yield "redo", f"failed points again with {settings}"
-    yield "failures", _failures(report)
+    failures = dict(report.failures)
+    if report.interpolation is not None and not report.growing:
+        # A cell's errors include those of its samples, so the cells say whether such a miss matters.
+        failures.pop(Status.TOLERANCE_MISSED.name, None)
+    yield "failures", _failures(report, sum(failures.values()))
     latest = (report.provenance["redos"] or [report.settings])[-1].get("run", {})
-    for name, count in report.failures.items():
+    for name, count in failures.items():
         yield "", f"{count:,} {name} (status {Status[name].value}): {remedy(Status[name], latest)}"
     if report.interpolation is not None and report.state == "complete":
         yield from labelled("remedy", remedies(report.interpolation))
@@ -141,9 +146,9 @@ def _digits(report: Report) -> Lines:
             yield "", f"for those between the samples: gridgen interpolate {store} --holdout"
 
 
-def _failures(report: Report) -> str:
+def _failures(report: Report, points: int) -> str:
     """An adaptive grid has none only if its interpolation is known to have none either."""
-    quality, failed = report.interpolation, f"{report.points_failed:,} points" if report.points_failed else ""
+    quality, failed = report.interpolation, counted(points, "point") if points else ""
     if report.kind != "adaptive":
         return failed or "none"
     if quality is None or report.growing:

@@ -37,6 +37,11 @@ def test_each_round_is_announced_and_leaves_its_digits_for_status(tmp_path, clie
     assert ends[-1].endswith(quality.headline()) and all(stage in read_log(store) for stage in ends)
     assert quality.digits["median"] >= 8 and not quality.shortcomings()
     assert "failures  none" in summary()
+    assert report.last_run.points <= report.points
+
+    for name, is_failure in (("TOLERANCE_MISSED", False), ("NO_PATH", True)):
+        print_summary(report.model_copy(update={"points_failed": 1, "failures": {name: 1}}))
+        assert ("failures  1 point\n" in capsys.readouterr().out) == is_failure
 
     # A large grid without a sound note is not read, and is not called fine either.
     monkeypatch.setattr("gridgen.jobs.report.MOST_ASSESSED_BYTES", 0)

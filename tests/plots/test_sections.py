@@ -99,7 +99,7 @@ def test_a_line_outside_a_tensor_grid_gives_the_nearest_samples(stores, monkeypa
     monkeypatch.setattr(logging.getLogger("gridgen"), "warning", warnings.append)
     profile = Picture(View(open_grid(stores[0])), request=Request(["s"], {"M2": 5})).profile()
     assert (profile.fixed, len(profile.coordinate)) == ({"m2": 1, "M2": 4}, 21)
-    assert "does not interpolate" in warnings[0]
+    assert "does not interpolate" in warnings[-1]
 
 
 @pytest.mark.parametrize("unit", [1, 1e-3])

@@ -56,6 +56,7 @@ class Session:
         self._unsound = False
         self._unchecked: dict[int, str | None] = {}
         """The chunks that look done but whose bytes nobody has read yet, and the runs that wrote them."""
+        self._rows_before_round = 0
 
     def finish(self) -> None:
         """Compute every chunk that is missing or damaged, and whatever refinement adds."""
@@ -176,8 +177,9 @@ class Session:
                 if outcome is not None and outcome.chunk in unchecked:
                     checked += 1
                 elif outcome is not None and outcome.error is None:
-                    points = len(layout.span(outcome.chunk))
-                    run.chunks, run.points, done = run.chunks + 1, run.points + points, done + points
+                    span = layout.span(outcome.chunk)
+                    new = len(range(max(span.start, self._rows_before_round), span.stop))
+                    run.chunks, run.points, done = run.chunks + 1, run.points + new, done + len(span)
                     run.compute_seconds = seconds
                     self._presence.driver.rate = run.rate
                 if outcome is not None and failures.are_hopeless(outcome, self._log):
@@ -219,6 +221,7 @@ class Session:
             self._note(assess(grid, leaves))
 
         self._announce("refining", 0, None)
+        self._rows_before_round = self._store.manifest.results.rows
         refine_once(self._store, seen)
 
     def _note(self, quality: Quality | None) -> None:
