@@ -24,3 +24,8 @@ def test_equation_agrees_with_the_one_that_it_is_pulled_back_from(kind, seed):
 def test_errors_cover_the_truncation_of_a_redo(kind, seed):
     """In the first, the last Legendre coefficients happen to be small. The second is ill-conditioned."""
     assert run_trial(kind, seed).under.max() < 1
+
+
+def test_errors_cover_the_round_off_of_odd_letters():
+    """With the norm's dlog at every node, one point's error would be twice its estimate."""
+    assert run_trial("dlog with a root", 268).under.max() < 1
