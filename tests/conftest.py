@@ -7,8 +7,14 @@ import os
 
 import pytest
 
+from gridgen.jobs.collector import collect_rarely
+
 SLOWEST = ("tests/test_docs.py", "tests/jobs/backends/test_slurm.py", "tests/native/", "tests/oneloop/")
 """These run first, so that parallel processes end at about the same time."""
+
+
+def pytest_configure():
+    collect_rarely()
 
 
 def pytest_collection_modifyitems(items):

@@ -36,6 +36,7 @@ from gridgen.cli import (
 from gridgen.cli.file_kinds import resolved
 from gridgen.cli.points import with_settings_joined
 from gridgen.errors import GridgenError
+from gridgen.jobs.collector import collect_rarely
 
 COMMANDS: dict[str, Callable[..., None]] = {
     "init": starting.init_command,
@@ -143,5 +144,6 @@ for _name, _command in COMMANDS.items():
 
 
 def main() -> None:
+    collect_rarely()
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # a batch system's stop is a Ctrl-C
     app(prog_name="gridgen")

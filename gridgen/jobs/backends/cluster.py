@@ -31,6 +31,7 @@ from gridgen.store.store import Store
 LOOPBACK = "127.0.0.1"
 
 NO_HTTP, OWN_USER = "gridgen.jobs.backends.preloads.no_http", "gridgen.jobs.backends.preloads.own_user"
+_RARE_COLLECTION = "gridgen.jobs.backends.preloads.rare_collection"
 
 QUIET_CONFIG = {
     "distributed.scheduler.http.routes": [],
@@ -58,8 +59,10 @@ def safe_config(*preloads: str) -> dict[str, Any]:
 @contextmanager
 def local_client(workers: int) -> Iterator[Client]:
     """One process a worker, with TLS on loopback. Each exits when this process ends, by SIGKILL too."""
+    config = safe_config(NO_HTTP) | _LOCAL_CONFIG
+    config["distributed.worker.preload"].append(_RARE_COLLECTION)
     with (
-        dask.config.set(safe_config(NO_HTTP) | _LOCAL_CONFIG),
+        dask.config.set(config),
         _without_working_folder(),
         _without_main_script(),
         _own_cluster(workers, Security.temporary()) as client,
