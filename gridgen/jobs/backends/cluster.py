@@ -59,7 +59,7 @@ def safe_config(*preloads: str) -> dict[str, Any]:
 @contextmanager
 def local_client(workers: int) -> Iterator[Client]:
     """One process a worker, with TLS on loopback. Each exits when this process ends, by SIGKILL too."""
-    config = safe_config(NO_HTTP) | _LOCAL_CONFIG
+    config: dict[str, Any] = safe_config(NO_HTTP) | _LOCAL_CONFIG
     config["distributed.worker.preload"].append(_RARE_COLLECTION)
     with (
         dask.config.set(config),
