@@ -60,12 +60,8 @@ class Coordinates:
 
     @classmethod
     def of_grid(cls, grid: Grid) -> Coordinates:
-        from gridgen.jobs.spec import parse_job
-        from gridgen.store.store import JOB
-
-        samples = parse_job(grid.store.attachment(JOB).decode(), f"{grid.store.location}: {JOB}").samples
-        fixed = {name: str(value) for name, value in samples.fixed.items() if name in grid.variables}
-        axes = grid.axes if getattr(samples, "variables", None) else ()
+        fixed = {name: str(value) for name, value in grid.spec.fixed.items() if name in grid.variables}
+        axes = grid.axes if getattr(grid.spec, "variables", None) else ()
         return cls(grid.variables, grid.system.constants, fixed, axes)
 
     def read(

@@ -17,9 +17,6 @@ from gridgen.inputs.settings import split_settings
 if TYPE_CHECKING:
     from gridgen.system.model import Exact
 
-PointWords = Annotated[
-    list[str] | None, typer.Argument(metavar="[NAME=VALUE]...", help="Coordinates, as in s=5 t=-1/3.")
-]
 GivenWords = Annotated[
     list[str] | None,
     typer.Argument(

@@ -66,7 +66,7 @@ class Piecewise:
             self.spec, self.domain = spec, spec.domain(system)
             self.tree, self.leaves, self.first_rows = recorded_cells(source, self.domain, self.nodes)
         self.axes, self.margin = self.domain.axes, self.domain.margin
-        self.round = 1 + sum(addition.source == "refinement" for addition in source.manifest.additions)
+        self.round = source.manifest.round
         self.size = self.nodes ** len(self.axes)
         self.surfaces, self._loose = self.domain.loose_surfaces(source.manifest.variants)
         self._capacity = max(1, _HELD_PARTS * self.columns.capacity // self.size)
@@ -168,10 +168,6 @@ class Piecewise:
             share *= float(gap(across[1, axis], across[0, axis]) / gap(upper, lower))
         return share
 
-    def to_axes(self, points: np.ndarray) -> np.ndarray:
-        """The axes [point, axis] of complex points [point, variable]; NaN off the grid."""
-        return self._places(np.asarray(points, complex)).generators[:, : len(self.axes)]
-
     def to_variables(self, coordinates: np.ndarray, low: np.ndarray | None = None) -> Points:
         """The variables at the axes [point, axis]. A root that rounding made imaginary on an edge is zero."""
         given = widened(coordinates) if low is None else np.stack([coordinates, low], axis=-1)
@@ -190,9 +186,6 @@ class Piecewise:
         places = self._places(np.asarray(coordinates, float))
         kernels.locate(self.tree, places.patches[0], places.unit[0])
         return places.patches[0]
-
-    def leaf(self, index: int) -> Leaf:
-        return next(self.fitted([index]))
 
     def fitted(self, indices: Sequence[int]) -> Iterator[Leaf]:
         """Some leaves in turn. Their samples are read in large parts, which is much faster."""

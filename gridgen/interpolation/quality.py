@@ -106,7 +106,7 @@ def assess_cells(grid: Grid, leaves: Sequence[Leaf] | None = None) -> CellTable:
     indices, rtol, atol = range(len(method.leaves)), method.spec.rtol, method.spec.atol or 0.0
     status, spots = np.empty(len(indices), np.uint8), _SPOTS[:, : len(grid.axes)]
     open_ends = np.empty((len(indices), len(grid.axes)), np.int8)
-    for index, leaf in enumerate(leaves or map(method.leaf, indices)):
+    for index, leaf in enumerate(leaves or method.fitted(indices)):
         status[index], open_ends[index] = leaf.fit.status, leaf.sides[-len(grid.axes) :]
     places = np.array([method.within(index, spots) for index in indices]).reshape(-1, len(grid.axes))
     digits, excused = [np.zeros(0)], [np.zeros(0, bool)]

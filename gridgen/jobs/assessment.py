@@ -29,11 +29,6 @@ def job_samples(source: Source) -> dict[str, Any]:
     return {}
 
 
-def round_of(store: Store) -> int:
-    """The round that an adaptive grid has reached, from 1."""
-    return 1 + sum(addition.source == "refinement" for addition in store.manifest.additions)
-
-
 def write_note(store: Store, quality: Quality) -> None:
     with suppress(OSError):  # a full disk is for the results to report
         store.folder.write(NOTE, [seal({"of": _subject(store), "quality": quality.model_dump(mode="json")})])

@@ -11,7 +11,7 @@ from pydantic import BaseModel
 
 from gridgen.errors import InputError
 from gridgen.interpolation.findings import Quality
-from gridgen.jobs.assessment import job_samples, measure, read_note, round_of
+from gridgen.jobs.assessment import job_samples, measure, read_note
 from gridgen.jobs.lifecycle.journal import Run, last_run
 from gridgen.point_status import Status
 from gridgen.sampling.intake import Intake
@@ -197,7 +197,7 @@ def _report(
     )
     if kind == "adaptive":
         affordable = deep or layout.rows * layout.row_bytes <= MOST_ASSESSED_BYTES
-        report.round, report.interpolation = round_of(store), _quality(store, report, affordable)
+        report.round, report.interpolation = store.manifest.round, _quality(store, report, affordable)
     return report, found
 
 

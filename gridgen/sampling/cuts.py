@@ -13,6 +13,7 @@ import numpy as np
 
 from gridgen.errors import InputError
 from gridgen.system.expressions.parser import parse_expression
+from gridgen.system.expressions.scope import symbols
 from gridgen.system.expressions.syntax import Call, Node, Number, Symbol
 from gridgen.system.model import System
 
@@ -57,7 +58,7 @@ class Cuts:
         return bool(self._cuts)
 
     def mention(self, name: str) -> bool:
-        return any(_mentions(side, name) for cut in self._cuts for side in cut.sides)
+        return any(name in symbols(side) for cut in self._cuts for side in cut.sides)
 
     def accepts(self, columns: Mapping[str, np.ndarray], count: int) -> np.ndarray:
         """bool [count], given an array or a scalar for each name that the cuts may use."""
@@ -162,12 +163,6 @@ class _Cut(Arithmetic):
         if not self._tie:
             return value, 0.0
         return value, np.where(np.isfinite(value), self._tie * sum(map(np.abs, terms)), 0.0)
-
-
-def _mentions(node: Node, name: str) -> bool:
-    if isinstance(node, Call):
-        return any(_mentions(argument, name) for argument in node.args)
-    return isinstance(node, Symbol) and node.name == name
 
 
 def _square_calls(text: str) -> str:

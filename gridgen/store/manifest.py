@@ -118,6 +118,11 @@ class Manifest(BaseModel):
         return min(self.copies, default=self.results.rows)
 
     @property
+    def round(self) -> int:
+        """The round that an adaptive grid has reached, from 1."""
+        return 1 + sum(addition.source == "refinement" for addition in self.additions)
+
+    @property
     def event_columns(self) -> dict[str, Column]:
         return {name: column for name, column in self.results.columns.items() if name in EVENT_COLUMNS}
 

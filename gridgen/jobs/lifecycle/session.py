@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 from gridgen.errors import GridgenError, InputError
 from gridgen.interpolation.findings import Quality
-from gridgen.jobs.assessment import current_note, job_samples, measure, round_of, write_note
+from gridgen.jobs.assessment import current_note, job_samples, measure, write_note
 from gridgen.jobs.backends.executor import Executor, Outcome, open_executor
 from gridgen.jobs.lifecycle.extension import refine_once
 from gridgen.jobs.lifecycle.journal import Run, journal
@@ -232,9 +232,7 @@ class Session:
     def _announce_round(self, found: Survey) -> None:
         manifest = self._store.manifest
         if manifest.growing and not found.done.all():
-            self._announce(
-                f"round {round_of(self._store)}: growing to {manifest.results.rows:,} points", 0, None
-            )
+            self._announce(f"round {manifest.round}: growing to {manifest.results.rows:,} points", 0, None)
 
     def _announce(self, stage: str, done: int, total: int | None) -> None:
         if self._presence.stop_reason is not None:

@@ -15,7 +15,7 @@ from gridgen.sampling.grids.chart import Chart
 from gridgen.sampling.grids.domain import Domain, Formulas
 from gridgen.sampling.grids.embedding import Embedding
 from gridgen.sampling.grids.margin_domain import MarginDomain
-from gridgen.sampling.points import Points, Sampler
+from gridgen.sampling.points import StoredSampler
 from gridgen.system.model import System
 
 MAX_AXES = 4
@@ -98,23 +98,18 @@ class AdaptiveSpec(BaseModel):
         }
 
 
-class AdaptiveSampler(Sampler):
+class AdaptiveSampler(StoredSampler):
     """The points of the first round. They always have low parts, to come close enough to an edge."""
-
-    stored = True
 
     def __init__(self, spec: AdaptiveSpec, system: System) -> None:
         domain = spec.domain(system)
         cells = [
             cell for root, axes in map(domain.root, range(len(domain.patches))) for cell in root.split(axes)
         ]
-        self.count = len(cells) * spec.nodes_per_axis ** len(spec.axes)
-        if self.count > spec.max_points:
+        count = len(cells) * spec.nodes_per_axis ** len(spec.axes)
+        if count > spec.max_points:
             raise InputError(
                 f"samples.max_points: the {len(domain.patches)} patches between the thresholds need "
-                f"{self.count:,} points to begin with. Raise max_points, lower nodes, or narrow the ranges."
+                f"{count:,} points to begin with. Raise max_points, lower nodes, or narrow the ranges."
             )
-        self._all = domain.cell_points(cells, spec.nodes_per_axis)
-
-    def _points(self, start: int, stop: int) -> Points:
-        return self._all.take(slice(start, stop))
+        super().__init__(domain.cell_points(cells, spec.nodes_per_axis))
